@@ -1,0 +1,172 @@
+//! The one table of methods: each kind of algorithm, its settings, and their defaults.
+//! The checker, its suggestions and `sarl plan` all read it.
+
+/// What a setting's value looks like.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Form {
+    /// A whole number from 1.
+    Count,
+    /// A number between these, both included.
+    Between(f64, f64),
+    Flag,
+    Word(&'static [&'static str]),
+    /// A formula in `n`.
+    Schedule,
+    /// Constants, in an array.
+    Numbers,
+    /// A stochastic matrix.
+    Network,
+    /// A formula, or an array of them, in the state.
+    OfState,
+    /// One of `PROBES`, with its arguments.
+    Probe,
+}
+
+#[derive(Debug)]
+pub struct Spec {
+    pub name: &'static str,
+    pub form: Form,
+    pub help: &'static str,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    Exact,
+    /// Steps along estimated gradients.
+    Gradient,
+    /// Named by the language, but with no method behind it yet.
+    Unbuilt,
+}
+
+#[derive(Debug)]
+pub struct Kind {
+    pub name: &'static str,
+    pub family: Family,
+    pub help: &'static str,
+    groups: &'static [&'static [Spec]],
+}
+
+impl Kind {
+    pub fn specs(&self) -> impl Iterator<Item = &'static Spec> + use<> {
+        self.groups.iter().copied().flatten()
+    }
+
+    pub fn spec(&self, name: &str) -> Option<&'static Spec> {
+        self.specs().find(|spec| spec.name == name)
+    }
+}
+
+pub fn kind(name: &str) -> Option<&'static Kind> {
+    KINDS.iter().find(|kind| kind.name == name)
+}
+
+pub const PROBES: &[&str] = &["triangle", "sinusoids", "low_discrepancy"];
+
+const ESTIMATORS: &[&str] = &[
+    "exact",
+    "score",
+    "gpomdp",
+    "truncated",
+    "regenerative",
+    "weak_derivative",
+    "doeblin_phantom",
+    "frozen_phantom",
+    "critic",
+];
+
+const fn spec(name: &'static str, form: Form, help: &'static str) -> Spec {
+    Spec { name, form, help }
+}
+
+const FRACTION: Form = Form::Between(0.0, 1.0);
+
+const EXACT: &[Spec] =
+    &[spec("tolerance", Form::Between(1e-14, 0.5), "how far apart the bounds may be, relative to the value")];
+
+const STEPS: &[Spec] = &[spec("steps", Form::Count, "simulated steps in all")];
+
+const ITERATION: &[Spec] = &[
+    spec("batch", Form::Count, "steps between updates"),
+    spec("step", Form::Schedule, "the size of update `n`"),
+    spec("average", Form::Flag, "return the average of the later iterates (Polyak)"),
+    spec("track", Form::Flag, "constant steps and forgetting, to follow a changing system"),
+    spec("smoothing", FRACTION, "the weight of a new batch in running averages"),
+];
+
+const GAIN: &[Spec] = &[spec("gain", Form::Word(&["scalar", "newton"]), "a scalar step, or a matrix gain")];
+
+const GRADIENT: &[Spec] = &[
+    spec("estimator", Form::Word(ESTIMATORS), "how the gradient is estimated"),
+    spec("coordinates", Form::Word(&["softmax", "spherical", "canonical"]), "how a table policy is parameterized"),
+    spec("update", Form::Word(&["plain", "natural", "adam", "conjugate", "online"]), "how a gradient becomes a step"),
+    spec("beta", FRACTION, "the decay of GPOMDP's trace"),
+    spec("window", Form::Count, "how many scores a truncated trace holds"),
+    spec("renewal", Form::OfState, "the state at which a regenerative trace resets"),
+    spec("baseline", Form::Flag, "subtract an estimate of the average cost"),
+    spec("memory", Form::Count, "internal states of a controller"),
+];
+
+const PENALTY: &[Spec] =
+    &[spec("penalty", Form::Between(0.0, f64::MAX), "ρ, the weight of the augmented Lagrangian's square")];
+
+const DUAL: &[Spec] = &[spec("dual_step", Form::Schedule, "the size of the multipliers' update `n`")];
+
+const MULTIPLIER: &[Spec] = &[
+    spec("inner", Form::Count, "primal updates between updates of the multipliers"),
+    spec("fixed", Form::Numbers, "multipliers to hold fixed"),
+];
+
+const EXPLORE: &[Spec] = &[
+    spec("explore", Form::Schedule, "the probability of a random action"),
+    spec("interval", Form::Count, "steps between updates of the policy"),
+];
+
+const MONOTONE: &[Spec] =
+    &[spec("monotone", Form::Word(&["increasing", "decreasing"]), "how the best action moves with the state")];
+
+const TD: &[Spec] = &[
+    spec("lambda", FRACTION, "the decay of the eligibility trace"),
+    spec("features", Form::OfState, "the features of a linear value function"),
+];
+
+const PERTURBATION: &[Spec] = &[spec("perturbation", Form::Schedule, "the size of difference `n`")];
+
+const AGENTS: &[Spec] = &[spec("agents", Form::Network, "how several copies mix their iterates")];
+
+const PROBE: &[Spec] = &[
+    spec("probe", Form::Probe, "the deterministic signal that replaces noise"),
+    spec("continuous", Form::Flag, "integrate the ODE"),
+];
+
+const fn entry(name: &'static str, family: Family, groups: &'static [&'static [Spec]], help: &'static str) -> Kind {
+    Kind { name, family, help, groups }
+}
+
+#[rustfmt::skip]
+pub static KINDS: &[Kind] = {
+    use Family::*;
+    &[
+        entry("auto", Exact, &[EXACT], "the exact method that suits the model"),
+        entry("value_iteration", Exact, &[EXACT], "sweeps of the Bellman operator"),
+        entry("policy_iteration", Exact, &[EXACT], "a linear solve for each policy, then the greedy policy"),
+        entry("linear_program", Exact, &[EXACT], "the linear program over occupation measures"),
+        entry("primal_dual", Gradient, &[STEPS, GRADIENT, ITERATION, GAIN, PENALTY, DUAL], "gradient steps on the augmented Lagrangian, then on its multipliers"),
+        entry("policy_gradient", Unbuilt, &[STEPS, GRADIENT, ITERATION, GAIN], "gradient steps on the objective"),
+        entry("multiplier", Unbuilt, &[STEPS, GRADIENT, ITERATION, GAIN, PENALTY, MULTIPLIER], "the method of multipliers"),
+        entry("gradient_projection", Unbuilt, &[STEPS, GRADIENT, ITERATION, GAIN], "gradient steps projected on the linearised constraints"),
+        entry("q_learning", Unbuilt, &[STEPS, ITERATION, EXPLORE, MONOTONE], "Q-learning"),
+        entry("td", Unbuilt, &[STEPS, ITERATION, TD], "the policy's value by temporal differences"),
+        entry("certainty_equivalence", Unbuilt, &[STEPS, ITERATION, EXPLORE], "counts transitions and solves the estimated model"),
+        entry("spsa", Unbuilt, &[STEPS, ITERATION, GAIN, PERTURBATION], "simultaneous perturbation"),
+        entry("kiefer_wolfowitz", Unbuilt, &[STEPS, ITERATION, GAIN, PERTURBATION], "finite differences, a coordinate at a time"),
+        entry("adaptive_search", Unbuilt, &[STEPS, ITERATION, EXPLORE], "smooth best-response search over finite params"),
+        entry("random_search", Unbuilt, &[STEPS, ITERATION], "random search over finite params"),
+        entry("ucb", Unbuilt, &[STEPS, ITERATION], "upper confidence bounds over finite params"),
+        entry("robbins_monro", Unbuilt, &[STEPS, ITERATION, GAIN, AGENTS], "a root seen through noise"),
+        entry("gradient_descent", Unbuilt, &[STEPS, ITERATION, GAIN, AGENTS], "stochastic gradient descent on a mean"),
+        entry("quasi", Unbuilt, &[STEPS, ITERATION, GAIN, PROBE], "stochastic approximation on a deterministic probe"),
+        entry("recursive_mle", Unbuilt, &[STEPS, ITERATION, GAIN], "online estimation of a hidden Markov model"),
+        entry("mean_field", Unbuilt, &[STEPS], "a population's deterministic limit"),
+        entry("point_based", Unbuilt, &[EXACT], "a discounted POMDP, on beliefs"),
+    ]
+};

@@ -1,0 +1,144 @@
+//! What stands after `~`.
+
+use super::checker::Checker;
+use super::scope::Scope;
+use super::value::{Scalar, Type, Value, describe_shape};
+use crate::diagnostic::{Checked, Code, Span, words};
+use crate::program::graph::{Draw, Term};
+use crate::program::law::{Law, LawFault};
+use crate::program::rows::Rows;
+use crate::syntax::ast::{Call, Expr, ExprKind};
+use std::sync::Arc;
+
+pub const LAWS: [&str; 9] =
+    ["bernoulli", "binomial", "poisson", "geometric", "uniform", "categorical", "softmax", "normal", "exponential"];
+
+/// A constant law with no more outcomes than this is listed once, when compiling.
+const MOST_LISTED: usize = 1 << 20;
+
+pub struct Distribution {
+    law: Law,
+    arguments: Vec<Term>,
+    ty: Type,
+    span: Span,
+}
+
+impl<'a> Checker<'a, '_> {
+    /// `guard` is the condition under which it is drawn from.
+    pub fn distribution(&mut self, expr: &'a Expr, scope: Scope, guard: Term) -> Checked<Distribution> {
+        let is_law = |call: &&Call| {
+            LAWS.contains(&&*call.function.text) && !self.symbols.functions.contains_key(&*call.function.text)
+        };
+        let Some(call) = expr.as_call().filter(is_law) else {
+            if !self.is_word(expr, "uniform") {
+                self.evaluate(expr)?;
+            }
+            let help = format!("call one of {}; to set a plain value, write `=`", words::quoted_list(LAWS, 9));
+            return self.error(Code::Type, expr.span, "expected a distribution after `~`", "not a distribution", help);
+        };
+        let (law, arguments, ty) = self.law(call)?;
+        for &argument in &arguments {
+            self.require(argument, scope, expr.span)?;
+        }
+        let mut distribution = Distribution { law, arguments, ty, span: expr.span };
+        self.list_if_constant(&mut distribution, guard)?;
+        Ok(distribution)
+    }
+
+    pub fn draw(&mut self, distribution: &Distribution, guard: Term) -> Scalar {
+        let Distribution { law, arguments, ty, span } = distribution;
+        let draw = Draw { law: law.clone(), arguments: arguments.clone(), guard, span: *span, arms: Vec::new() };
+        Scalar { term: self.at(*span).draw(draw), ty: *ty }
+    }
+
+    fn law(&mut self, call: &'a Call) -> Checked<(Law, Vec<Term>, Type)> {
+        let is_range = matches!(call.arguments[..], [Expr { kind: ExprKind::Range(..), .. }]);
+        let (law, signature) = match &*call.function.text {
+            "bernoulli" => (Law::Bernoulli, "p"),
+            "binomial" => (Law::Binomial, "n, p"),
+            "poisson" => (Law::Poisson, "mean"),
+            "geometric" => (Law::Geometric, "p"),
+            "uniform" if is_range || call.arguments.len() < 2 => (Law::Between, "a..b"),
+            "uniform" => (Law::Uniform, "low, high"),
+            "categorical" => (Law::Categorical { rest: false }, "[...]"),
+            "softmax" => (Law::Softmax, "[...]"),
+            "normal" => (Law::Normal, "mean, sd"),
+            _ => (Law::Exponential, "rate"),
+        };
+        self.require_arguments(call, signature)?;
+        let first = &call.arguments[0];
+        let mut ty = match law {
+            Law::Bernoulli => Type::Bool,
+            _ if law.is_real() => Type::Real,
+            _ => Type::Integer,
+        };
+        let arguments = match law {
+            Law::Binomial => vec![self.integer(first)?, self.real(&call.arguments[1])?],
+            Law::Between => {
+                let [low, high] = self.range(first)?;
+                ty = low.ty;
+                vec![low.term, high.term]
+            }
+            Law::Categorical { .. } | Law::Softmax => {
+                let value = self.evaluate(first)?;
+                if !matches!(value.shape(), [length] if *length > 0) {
+                    let message = format!(
+                        "`{}` takes one entry for each outcome, but this is {}",
+                        call.function.text,
+                        describe_shape(value.shape())
+                    );
+                    return self.error(
+                        Code::Shape,
+                        first.span,
+                        message,
+                        "of the wrong shape",
+                        "write an array, as in `[0.2, 0.8]`",
+                    );
+                }
+                self.terms_as(&value, Type::Real, first.span)?
+            }
+            _ => call.arguments.iter().map(|argument| self.real(argument)).collect::<Checked<_>>()?,
+        };
+        Ok((law, arguments, ty))
+    }
+
+    fn list_if_constant(&mut self, distribution: &mut Distribution, guard: Term) -> Checked<()> {
+        let Some(words) = distribution.arguments.iter().map(|term| term.word()).collect::<Option<Vec<_>>>() else {
+            return Ok(());
+        };
+        let (law, span) = (&distribution.law, distribution.span);
+        let mut outcomes = Vec::new();
+        let listed = match law {
+            Law::Bernoulli | Law::Between => law.validate(&words).and(Err(LawFault::TooMany)),
+            _ => law.list(&words, MOST_LISTED, &mut outcomes),
+        };
+        match listed {
+            Ok(rescaled) => {
+                self.rescaled.note(rescaled, span);
+                let mut rows = Rows::default();
+                rows.push(outcomes.iter().copied());
+                distribution.law = Law::Rows(Arc::new(rows));
+                distribution.arguments = vec![Term::Integer(0)];
+            }
+            // A draw that may never happen is at fault only in a state where it does.
+            Err(fault) if fault != LawFault::TooMany && guard == Term::TRUE => {
+                let (code, help) = fault.advice();
+                return self.error(code, span, fault.describe(law), "in this distribution", help);
+            }
+            Err(_) => {}
+        }
+        self.spend(outcomes.len() as u64, outcomes.len() as u64, span)
+    }
+
+    /// A `random`, or an array of independent ones.
+    pub fn random(&mut self, dimensions: &'a [Expr], law: &'a Expr) -> Checked<Value> {
+        let (shape, distribution) = (self.shape(dimensions), self.distribution(law, Scope::Transition, Term::TRUE));
+        let (shape, distribution) = (shape?, distribution?);
+        let mut terms = Vec::new();
+        for _ in 0..shape.iter().product() {
+            self.spend(1, 0, law.span)?;
+            terms.push(self.draw(&distribution, Term::TRUE).term);
+        }
+        Ok(Value::shaped(terms, &shape, distribution.ty))
+    }
+}

@@ -1,0 +1,441 @@
+//! The start, the available actions, the transition, the observations and the policy, each as a routine,
+//! whether it was written as a matrix or as statements.
+
+use super::checker::Checker;
+use super::scope::Scope;
+use super::symbols::duplicate;
+use super::table::Side;
+use super::value::{Type, Value};
+use crate::diagnostic::{Checked, Code, Diagnostic, Reported, Span, words};
+use crate::program::arithmetic::Opcode;
+use crate::program::graph::{Draw, Term};
+use crate::program::law::Law;
+use crate::program::rows::Rows;
+use crate::program::space::{Domain, Slot};
+use crate::program::{Assertion, Formula, Routine};
+use crate::syntax::ast::{Block, Body, Declaration, DeclarationKind, Expr, Role};
+use std::sync::Arc;
+
+/// A `transition` or `observation` declaration.
+struct Rule<'a> {
+    /// The action that it is for; `None` serves those without their own.
+    selector: Option<&'a Expr>,
+    form: Form<'a>,
+    head: Span,
+}
+
+enum Form<'a> {
+    Matrix(&'a Expr),
+    Block(&'a Block),
+}
+
+/// How a matrix picks a column for the present row.
+struct Matrix<'s> {
+    /// The role that picks the row, and its side; `None` for a single row.
+    rows: Option<(Role, &'s Side)>,
+    columns: &'s Side,
+    scope: Scope,
+    /// Names it in a message.
+    context: String,
+}
+
+fn plain_routine(values: Vec<Term>, span: Span) -> Routine {
+    Routine { writers: vec![Term::Integer(0); values.len()], values, places: vec![span], assertions: Vec::new(), span }
+}
+
+impl<'a> Checker<'a, '_> {
+    fn present_state(&mut self) -> Vec<Term> {
+        (0..self.space_so_far(Role::State).slots.len()).map(|slot| self.slot_input(Role::State, slot)).collect()
+    }
+
+    fn first_values(&self, role: Role) -> Vec<Term> {
+        let term = |slot: &Slot| match slot.domain {
+            Domain::Real => Term::Real(slot.start),
+            _ => Term::Integer(slot.start as i64),
+        };
+        self.space_so_far(role).slots.iter().map(term).collect()
+    }
+
+    pub fn transition_routine(&mut self) -> Checked<Routine> {
+        let rule = |declaration: &'a Declaration| match &declaration.kind {
+            DeclarationKind::Transition(selector, body) => {
+                let form = match body {
+                    Body::Expr(matrix) => Form::Matrix(matrix),
+                    Body::Block(block) => Form::Block(block),
+                };
+                Some(Rule { selector: selector.as_ref(), form, head: declaration.head })
+            }
+            _ => None,
+        };
+        let rules: Vec<Rule> = self.text.with_keyword("transition").filter_map(rule).collect();
+        let first_state = self.text.with_keyword("state").next();
+        match (first_state, rules.first()) {
+            (_, None) if self.text.may_have_lost("transition") => Err(Reported),
+            (None, None) => Ok(Routine::default()),
+            (None, Some(_)) if self.text.may_have_lost("state") => Err(Reported),
+            (None, Some(rule)) => self.error(
+                Code::Missing,
+                rule.head,
+                "there is a transition, but no states",
+                "moves between what?",
+                "declare them, as in `states low, high`",
+            ),
+            (Some(state), None) => {
+                let help = "add `transition = [[...]]` or `transition { ... }`; learning without one, from a log or a running \
+                            program, is not supported yet";
+                self.error(
+                    Code::Missing,
+                    state.head,
+                    "this model has no transition",
+                    "nothing moves between these",
+                    help,
+                )
+            }
+            (Some(_), Some(_)) => self.by_action(&rules, "transition"),
+        }
+    }
+
+    pub fn observation_matrices(&mut self) -> Checked<()> {
+        let rule = |declaration: &'a Declaration| match &declaration.kind {
+            DeclarationKind::ObservationMatrix(selector, matrix) => {
+                Some(Rule { selector: selector.as_ref(), form: Form::Matrix(matrix), head: declaration.head })
+            }
+            _ => None,
+        };
+        let rules: Vec<Rule> = self.text.with_keyword("observation").filter_map(rule).collect();
+        let listed = self.text.with_keyword("observation").find(|d| matches!(d.kind, DeclarationKind::Variable(_)));
+        self.space(Role::Observation)?;
+        match (listed, rules.first()) {
+            (None, None) => Ok(()),
+            (None, Some(rule)) => {
+                let help = "list them, as in `observations quiet, loud`, or name this one: `observation y = ...`";
+                self.error(
+                    Code::Missing,
+                    rule.head,
+                    "there is an observation matrix, but no observations",
+                    "its columns are unknown",
+                    help,
+                )
+            }
+            (Some(listed), None) => {
+                let help = "add `observation = [[...]]`, with a row for each state";
+                self.error(Code::Missing, listed.head, "nothing says when these are observed", "no matrix", help)
+            }
+            (Some(_), Some(_)) => {
+                self.observe.values[0] = self.by_action(&rules, "observation")?.values[0];
+                Ok(())
+            }
+        }
+    }
+
+    /// For each action, the position of the rule that serves it.
+    fn serving(&mut self, rules: &[Rule<'a>], keyword: &'static str) -> Checked<Vec<usize>> {
+        let selective = rules.iter().find_map(|rule| rule.selector);
+        let actions = selective.map(|selector| self.side(Role::Action, selector.span)).transpose()?;
+        let count = actions.as_ref().map_or(1, |side| side.size);
+        self.spend(count as u64, count as u64, rules[0].head)?;
+        let (mut own, mut default, mut sound) = (vec![None; count], None, Ok(()));
+        for (at, rule) in rules.iter().enumerate() {
+            let (taken, span) = match rule.selector.map(|selector| (self.action_position(selector), selector.span)) {
+                Some((Ok(position), span)) => (&mut own[position], span),
+                None => (&mut default, rule.head),
+                Some((Err(reported), _)) => {
+                    sound = Err(reported);
+                    continue;
+                }
+            };
+            if let Some((_, first)) = taken.replace((at, span)) {
+                let help = format!("keep one; to give an action its own, write `{keyword}[action] = ...`");
+                sound = self.fail(duplicate(&format!("this {keyword}"), span, first).help(help));
+            }
+        }
+        sound?;
+        let lacking = (0..count).filter(|&action| own[action].or(default).is_none());
+        let lacking: Vec<String> = actions
+            .iter()
+            .flat_map(|side| lacking.clone().map(|at| side.space.key(&side.space.point(at as u64))))
+            .collect();
+        if self.text.may_have_lost(keyword) {
+            return Err(Reported);
+        } else if let (Some(first), Some(side)) = (lacking.first(), &actions) {
+            let diagnostic = Diagnostic::new(
+                Code::Missing,
+                format!("there is no {keyword} for {}", words::quoted_list(&lacking, 6)),
+            )
+            .label(side.space.slots[0].span, "every action needs one")
+            .help(format!(
+                "add `{keyword}[{first}] = ...`, or `{keyword} = ...` to serve every action without its own"
+            ));
+            return self.fail(diagnostic);
+        }
+        Ok(own.into_iter().filter_map(|own| own.or(default)).map(|(rule, _)| rule).collect())
+    }
+
+    fn action_position(&mut self, selector: &'a Expr) -> Checked<usize> {
+        let [slot] = &self.space(Role::Action)?.slots[..] else {
+            let help = "declare `actions a, b`; with several action variables, write `transition { if ... { } }`";
+            return self.error(
+                Code::Conflict,
+                selector.span,
+                "this names an action, which needs exactly one action variable",
+                "an action",
+                help,
+            );
+        };
+        let domain = slot.domain.clone();
+        let word = self.constant_in(selector, &domain, "an action")?;
+        Ok(word.wrapping_sub(domain.range().map_or(0, |range| range.0) as u64) as usize)
+    }
+
+    /// A constant that must be a value of `domain`.
+    fn constant_in(&mut self, expr: &'a Expr, domain: &Domain, what: &'static str) -> Checked<u64> {
+        let (scalar, ty) = (self.scalar(expr)?, self.type_of(domain));
+        let term = self.convert(scalar, ty, expr.span)?;
+        match self.known(term, what, expr.span)?.word().unwrap_or_default() {
+            word if domain.contains(word) => Ok(word),
+            word => {
+                let message = format!("{} is not {what}", domain.show(word));
+                self.error(
+                    Code::OutOfDomain,
+                    expr.span,
+                    message,
+                    "outside the domain",
+                    format!("write a value in {}", domain.describe()),
+                )
+            }
+        }
+    }
+
+    fn by_action(&mut self, rules: &[Rule<'a>], keyword: &'static str) -> Checked<Routine> {
+        let serving = self.serving(rules, keyword);
+        let rule_now = match &serving {
+            Ok(serving) if serving.len() > 1 => {
+                let action = self.position_on(Role::Action);
+                self.graph.switch(action, serving.iter().map(|&rule| Term::count(rule)).collect())
+            }
+            Ok(serving) => Term::count(serving[0]),
+            Err(_) => Term::Integer(-1),
+        };
+        let mut parts = Vec::new();
+        for (at, rule) in rules.iter().enumerate() {
+            let guard = self.graph.apply(Opcode::Equal, rule_now, Term::count(at));
+            parts.push(match rule.form {
+                Form::Block(block) => {
+                    let present = self.present_state();
+                    self.routine(block, Role::State, Scope::Transition, present, guard, rule.head)
+                }
+                Form::Matrix(matrix) => self.step_matrix(rule, matrix, keyword, guard),
+            });
+        }
+        let parts = serving.and(parts.into_iter().collect::<Checked<Vec<Routine>>>())?;
+        let mut whole = Routine { span: rules[0].head, ..Routine::default() };
+        let mut shifts = Vec::new();
+        for part in &parts {
+            let shift = Term::count(whole.places.len());
+            whole.places.extend(&part.places);
+            for assertion in &part.assertions {
+                let earlier = assertion.earlier.map(|writer| self.graph.apply(Opcode::Add, writer, shift));
+                whole.assertions.push(Assertion { earlier, ..assertion.clone() });
+            }
+            shifts.push(shift);
+        }
+        for slot in 0..parts[0].values.len() {
+            let writers = parts
+                .iter()
+                .zip(&shifts)
+                .map(|(part, &shift)| self.graph.apply(Opcode::Add, part.writers[slot], shift))
+                .collect();
+            whole.writers.push(self.graph.switch(rule_now, writers));
+            whole.values.push(self.graph.switch(rule_now, parts.iter().map(|part| part.values[slot]).collect()));
+        }
+        Ok(whole)
+    }
+
+    fn step_matrix(&mut self, rule: &Rule, expr: &'a Expr, keyword: &str, guard: Term) -> Checked<Routine> {
+        let states = self.side(Role::State, expr.span)?;
+        let (columns, scope) = if keyword == "transition" {
+            (self.side(Role::State, expr.span)?, Scope::Transition)
+        } else {
+            let mut space = self.space(Role::Observation)?.clone();
+            space.slots.truncate(1);
+            let size = space.size().unwrap_or(1) as usize - usize::from(self.symbols.adds_start);
+            (Side { noun: "observation", space, size }, Scope::Observation)
+        };
+        let context =
+            rule.selector.map_or(String::new(), |selector| format!(" under action {}", self.excerpt(selector.span)));
+        let column = self.column(
+            expr,
+            &Matrix { rows: Some((Role::State, &states)), columns: &columns, scope, context },
+            guard,
+        )?;
+        Ok(plain_routine(self.point_on(&columns, column), expr.span))
+    }
+
+    /// Draws a column from the present row.
+    fn column(&mut self, expr: &'a Expr, matrix: &Matrix, guard: Term) -> Checked<Term> {
+        let (span, width) = (expr.span, matrix.columns.size);
+        let row = matrix.rows.map_or(Term::Integer(0), |(role, _)| self.position_on(role));
+        let rows = matrix.rows.map(|(_, side)| side);
+        let (law, arguments) = if self.is_word(expr, "uniform") {
+            (Law::Between, vec![Term::Integer(0), Term::count(width - 1)])
+        } else if self.is_word(expr, "identity") {
+            if rows.is_some_and(|side| side.size == width) {
+                return Ok(row);
+            }
+            return self.error(
+                Code::Shape,
+                span,
+                "`identity` is square, and this table is not",
+                "not square",
+                "write the table out",
+            );
+        } else {
+            let value = self.evaluate(expr)?;
+            self.require_all(&value, matrix.scope, span)?;
+            let table = self.table(&value, Type::Real, rows, matrix.columns, span)?;
+            let spare_rows = matrix.scope == Scope::Transition && self.text.with_keyword("allow").next().is_some();
+            match self.stochastic(&table, rows, &matrix.context, spare_rows)? {
+                Some(chances) => {
+                    let mut sparse = Rows::default();
+                    chances.rows().into_iter().for_each(|row| sparse.push((0..).zip(row.iter().copied())));
+                    (Law::Rows(Arc::new(sparse)), vec![row])
+                }
+                None => {
+                    let columns = table.terms.columns().into_iter();
+                    (
+                        Law::Categorical { rest: false },
+                        columns.map(|column| self.at(span).switch(row, column.to_vec())).collect(),
+                    )
+                }
+            }
+        };
+        Ok(self.at(span).draw(Draw { law, arguments, guard, span, arms: Vec::new() }))
+    }
+
+    pub fn initial_routine(&mut self) -> Checked<Routine> {
+        let defaults = self.first_values(Role::State);
+        let declaration = self.only("initial", "the start");
+        let expr = match declaration.map(|declaration| (&declaration.kind, declaration.head)) {
+            Some((DeclarationKind::Initial(Body::Expr(expr)), _)) => expr,
+            Some((DeclarationKind::Initial(Body::Block(block)), head)) => {
+                return self.routine(block, Role::State, Scope::Initial, defaults, Term::TRUE, head);
+            }
+            _ if self.text.may_have_lost("initial") => return Err(Reported),
+            _ => return Ok(plain_routine(defaults, Span::default())),
+        };
+        if let Some(value) = self.lone_value(expr, Role::State, Scope::Initial)? {
+            return Ok(plain_routine(vec![value], expr.span));
+        }
+        let states = self.side(Role::State, expr.span)?;
+        let matrix =
+            Matrix { rows: None, columns: &states, scope: Scope::Initial, context: "the start distribution".into() };
+        let position = self.column(expr, &matrix, Term::TRUE)?;
+        Ok(plain_routine(self.point_on(&states, position), expr.span))
+    }
+
+    /// The value that `initial = high` or `policy = go` gives the only variable; `None` for a table.
+    fn lone_value(&mut self, expr: &'a Expr, role: Role, scope: Scope) -> Checked<Option<Term>> {
+        if self.is_word(expr, "uniform") || self.is_word(expr, "identity") {
+            return Ok(None);
+        }
+        let scalar = match self.evaluate(expr)? {
+            Value::Scalar(scalar) => scalar,
+            list if scope == (Scope::Policy { observed: false })
+                && list.shape().len() == 1
+                && list.ty() != Type::Real =>
+            {
+                self.entry(list, false, expr.span)?
+            }
+            Value::Array(_) => return Ok(None),
+        };
+        let [slot] = &self.space(role)?.slots[..] else {
+            let keyword = if role == Role::State { "initial" } else { "policy" };
+            let message = format!("one value can set only a lone {} variable", role.word());
+            return self.error(
+                Code::Shape,
+                expr.span,
+                message,
+                "one value",
+                format!("set each in a block: `{keyword} {{ x = 0; y = 1 }}`"),
+            );
+        };
+        let ty = self.type_of(&slot.domain.clone());
+        let term = self.convert(scalar, ty, expr.span)?;
+        self.require(term, scope, expr.span).map(Some)
+    }
+
+    pub fn policy_routine(&mut self) -> Checked<Option<Routine>> {
+        let Some(declaration) = self.only("policy", "the policy") else { return Ok(None) };
+        let observed = self.text.with_keyword("observation").next().is_some();
+        let (scope, seen) = (Scope::Policy { observed }, if observed { Role::Observation } else { Role::State });
+        if self.space(Role::Action)?.slots.is_empty() {
+            return self.error(
+                Code::Missing,
+                declaration.head,
+                "there is a policy, but no actions",
+                "chooses among what?",
+                "declare them, as in `actions wait, go`",
+            );
+        }
+        let expr = match &declaration.kind {
+            DeclarationKind::Policy(Body::Block(block)) => {
+                let defaults = self.first_values(Role::Action);
+                return self.routine(block, Role::Action, scope, defaults, Term::TRUE, declaration.head).map(Some);
+            }
+            DeclarationKind::Policy(Body::Expr(expr)) if !self.is_word(expr, "uniform") => expr,
+            _ => return Ok(None),
+        };
+        if let Some(value) = self.lone_value(expr, Role::Action, scope)? {
+            return Ok(Some(plain_routine(vec![value], expr.span)));
+        }
+        let (rows, actions) = (self.side(seen, expr.span)?, self.side(Role::Action, expr.span)?);
+        let matrix = Matrix { rows: Some((seen, &rows)), columns: &actions, scope, context: " of the policy".into() };
+        let position = self.column(expr, &matrix, Term::TRUE)?;
+        Ok(Some(plain_routine(self.point_on(&actions, position), expr.span)))
+    }
+
+    pub fn allow_conditions(&mut self) -> Checked<Vec<Formula>> {
+        let text = self.text;
+        let condition = |declaration: &'a Declaration| {
+            let DeclarationKind::Allow(actions, when) = &declaration.kind else { return Err(Reported) };
+            let holds = self.condition(when).and_then(|holds| self.require(holds, Scope::Allow, when.span));
+            let mut applies = if actions.is_empty() { Term::TRUE } else { Term::FALSE };
+            for action in actions {
+                let is_taken = self.is_taken(action)?;
+                applies = self.graph.or(applies, is_taken);
+            }
+            Ok(Formula {
+                name: self.excerpt(when.span),
+                term: self.graph.select(applies, holds?, Term::TRUE),
+                span: when.span,
+            })
+        };
+        let conditions: Vec<Checked<Formula>> = text.with_keyword("allow").map(condition).collect();
+        if text.may_have_lost("allow") { Err(Reported) } else { conditions.into_iter().collect() }
+    }
+
+    /// Whether the action that `allow` names is the present one.
+    fn is_taken(&mut self, action: &'a Expr) -> Checked<Term> {
+        let named = self.scalar(action)?;
+        if named.ty == Type::Bool && named.term.node().is_some() {
+            return self.require(named.term, Scope::Allow, action.span);
+        }
+        let slots = &self.space(Role::Action)?.slots;
+        let has_name = |domain: &Domain| matches!(domain, Domain::Named(names) if names.iter().any(|name| action.as_name() == Some(name)));
+        let holders: Vec<usize> =
+            (0..slots.len()).filter(|&slot| slots.len() == 1 || has_name(&slots[slot].domain)).collect();
+        let [slot] = holders[..] else {
+            let message = format!("`{}` is not the value of exactly one action variable", self.excerpt(action.span));
+            return self.error(
+                Code::Type,
+                action.span,
+                message,
+                "which action?",
+                "write the condition in full: `allow when order == 0 or open`",
+            );
+        };
+        let word = self.constant_in(action, &slots[slot].domain.clone(), "an action")?;
+        let taken = self.slot_input(Role::Action, slot);
+        Ok(self.graph.apply(Opcode::Equal, taken, Term::Integer(word as i64)))
+    }
+}

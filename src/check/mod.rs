@@ -1,0 +1,54 @@
+//! Syntax to the typed program.
+//!
+//! `resolve` looks up every name and orders the definitions. The rest evaluates them: whatever is constant is
+//! computed, loops and calls are expanded, and what depends on the state becomes nodes of the graph.
+
+mod algorithm;
+mod array;
+mod call;
+mod checker;
+mod distribution;
+mod dynamics;
+mod expression;
+mod fold;
+mod named;
+mod objective;
+mod operator;
+mod order;
+mod regime;
+mod resolve;
+mod scope;
+mod statement;
+mod symbols;
+mod table;
+mod value;
+mod variable;
+
+use crate::diagnostic::Diagnostics;
+use crate::limits::Limits;
+use crate::program::Program;
+use crate::source::Sources;
+use crate::syntax::load::Syntax;
+use checker::Checker;
+use symbols::Text;
+
+/// The program, if its states and transitions are sound. Other parts that are at fault are reported and left
+/// out, so that the same run can go on to find the faults that depend on the state.
+pub fn check(
+    syntax: &Syntax,
+    sources: &mut Sources,
+    limits: &Limits,
+    diagnostics: &mut Diagnostics,
+) -> Option<Program> {
+    let text = Text::of(syntax);
+    let mut checker = Checker::new(&text, sources, limits, diagnostics);
+    let changes = checker.regimes();
+    let mut program = checker.finish()?;
+    let mut text = text.clone();
+    for change in changes {
+        text = regime::changed(&text, change.declarations, sources, diagnostics);
+        let later = Checker::new(&text, sources, limits, diagnostics).finish();
+        program.regimes.extend(later.and_then(|later| change.into_regime(&program, later, diagnostics)));
+    }
+    Some(program)
+}

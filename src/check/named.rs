@@ -1,0 +1,153 @@
+//! Named values. One name may be in several lists, as `left` may be a state and an action, so lists that share
+//! names are matched by name.
+
+use super::checker::Checker;
+use super::symbols::{Symbol, defined_name};
+use super::value::{Scalar, Type};
+use crate::diagnostic::{Checked, Code, Span, words};
+use crate::program::graph::Term;
+use hashbrown::HashMap;
+use std::sync::Arc;
+
+struct List {
+    names: Arc<[String]>,
+    positions: HashMap<String, usize>,
+    /// A variable's domain, and not just the names that some expression can take.
+    declared: bool,
+}
+
+#[derive(Default)]
+pub struct NameLists {
+    lists: Vec<List>,
+    known: HashMap<Arc<[String]>, u32>,
+}
+
+impl NameLists {
+    pub fn intern(&mut self, names: Arc<[String]>, declared: bool) -> u32 {
+        let fresh = self.lists.len() as u32;
+        let list = if declared {
+            *self.known.entry(names.clone()).or_insert(fresh)
+        } else {
+            self.undeclared(&names).unwrap_or(fresh)
+        };
+        if list == fresh {
+            self.lists.push(List { positions: names.iter().cloned().zip(0..).collect(), names, declared });
+        }
+        list
+    }
+
+    fn undeclared(&self, names: &[String]) -> Option<u32> {
+        self.lists.iter().position(|list| !list.declared && *list.names == *names).map(|at| at as u32)
+    }
+
+    /// The list that is a variable's domain.
+    pub fn of(&mut self, names: &Arc<[String]>) -> u32 {
+        let same = self.lists.iter().position(|list| Arc::ptr_eq(&list.names, names));
+        same.map_or_else(|| self.intern(names.clone(), true), |at| at as u32)
+    }
+
+    pub fn names(&self, list: u32) -> &Arc<[String]> {
+        &self.lists[list as usize].names
+    }
+
+    pub fn position(&self, list: u32, name: &str) -> Option<usize> {
+        self.lists[list as usize].positions.get(name).copied()
+    }
+
+    fn is_declared(&self, list: u32) -> bool {
+        self.lists[list as usize].declared
+    }
+
+    fn holds(&self, outer: u32, inner: u32) -> bool {
+        self.names(inner).iter().all(|name| self.position(outer, name).is_some())
+    }
+
+    pub fn overlap(&self, a: u32, b: u32) -> bool {
+        a == b || self.names(a).iter().any(|name| self.position(b, name).is_some())
+    }
+
+    /// The declared lists that hold all of these names.
+    fn homes(&self, list: u32) -> Vec<u32> {
+        (0..self.lists.len() as u32).filter(|&home| self.is_declared(home) && self.holds(home, list)).collect()
+    }
+}
+
+impl Checker<'_, '_> {
+    pub fn named_value(&mut self, name: &str, homes: &[u32]) -> Scalar {
+        let lists = &mut self.symbols.lists;
+        let list = if let [only] = homes { *only } else { lists.intern([name.to_string()].into(), false) };
+        Scalar { term: Term::count(lists.position(list, name).unwrap_or(0)), ty: Type::Named(list) }
+    }
+
+    /// The name of a variable that takes these values.
+    pub fn variable_with(&self, list: u32) -> String {
+        let holders = self.symbols.list_of.iter().filter(|&(_, &own)| self.symbols.lists.holds(own, list));
+        let first = holders.map(|(&at, _)| at).min().and_then(|at| defined_name(self.text.declarations[at]));
+        first.map_or("state".into(), |name| name.text.clone())
+    }
+
+    /// A named value as a number.
+    pub fn position(&mut self, term: Term, list: u32, span: Span) -> Checked<Term> {
+        let lists = &self.symbols.lists;
+        if lists.is_declared(list) {
+            return Ok(term);
+        }
+        let homes = lists.homes(list);
+        let agree =
+            |name: &String| homes.iter().all(|&home| lists.position(home, name) == lists.position(homes[0], name));
+        if !homes.is_empty() && lists.names(list).iter().all(agree) {
+            return self.translate(term, list, homes[0], span);
+        }
+        let message =
+            format!("{} has no one position: its name is in several lists", words::quoted(self.sources.slice(span)));
+        self.error(
+            Code::Type,
+            span,
+            message,
+            "ambiguous as a number",
+            "write the number, or give the values of each list names of their own",
+        )
+    }
+
+    /// The position in one list of the name at position `term` of another. A name that the new list lacks
+    /// becomes -1, which is in no domain.
+    pub fn translate(&mut self, term: Term, from: u32, to: u32, span: Span) -> Checked<Term> {
+        let lists = &self.symbols.lists;
+        let position = |name: &String| lists.position(to, name).map(Term::count);
+        let moved = match term {
+            _ if from == to => Some(term),
+            Term::Integer(at) => lists.names(from).get(at as usize).and_then(position),
+            _ if lists.overlap(from, to) => {
+                let terms = lists.names(from).iter().map(|name| position(name).unwrap_or(Term::Integer(-1))).collect();
+                Some(self.at(span).switch(term, terms))
+            }
+            _ => None,
+        };
+        moved.map_or_else(|| self.other_list(from, to, span), Ok)
+    }
+
+    pub fn other_list<T>(&mut self, found: u32, wanted: u32, span: Span) -> Checked<T> {
+        let (ours, theirs) = (self.variable_with(wanted), self.variable_with(found));
+        let help = format!("that is a value of `{theirs}`, not of `{ours}`; to map one to the other, use `match`");
+        self.mismatch(&self.describe_type(Type::Named(wanted)), Type::Named(found), span, help)
+    }
+
+    pub fn common_list(&mut self, a: u32, b: u32, span: Span) -> Checked<u32> {
+        let lists = &mut self.symbols.lists;
+        match (lists.holds(a, b), lists.holds(b, a)) {
+            (true, true) => return Ok(if lists.is_declared(a) { a } else { b }),
+            (true, false) => return Ok(a),
+            (false, true) => return Ok(b),
+            (false, false) => {}
+        }
+        let extra = lists.names(b).iter().filter(|name| lists.position(a, name).is_none());
+        let union = lists.names(a).iter().chain(extra).cloned().collect();
+        let union = lists.intern(union, false);
+        if lists.overlap(a, b) || !lists.homes(union).is_empty() { Ok(union) } else { self.other_list(b, a, span) }
+    }
+
+    /// Whether `name` is a named value.
+    pub fn is_value(&self, name: &str) -> bool {
+        matches!(self.symbols.values.get(name), Some((Symbol::Value(_), _)))
+    }
+}

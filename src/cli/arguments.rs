@@ -1,0 +1,219 @@
+//! The commands and their options.
+
+use crate::syntax::load::Overrides;
+use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
+use std::path::PathBuf;
+use std::time::Duration;
+
+/// Markov decision processes: exact answers with proved bounds, and learners graded against them.
+#[derive(Parser)]
+#[command(name = "sarl", version, after_help = "Start with: sarl solve models:two_state")]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print one JSON object on standard output, on failure too
+    #[arg(long, global = true, help_heading = "Output")]
+    pub json: bool,
+    /// How errors and warnings look
+    #[arg(long, global = true, value_enum, default_value_t, value_name = "FORMAT", help_heading = "Output")]
+    pub message_format: MessageFormat,
+    /// How many threads to use; no result depends on it [default: all cores]
+    #[arg(long, global = true, value_name = "T", value_parser = value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
+pub enum MessageFormat {
+    /// With the source and advice
+    #[default]
+    Human,
+    /// file:line:column: severity[code]: message
+    Short,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Validate models, and describe their size and structure
+    #[command(after_help = "Example: sarl check queue.mdp --strict")]
+    Check(Check),
+    /// Run an algorithm; print the value, the policy and how sure they are
+    #[command(after_help = "Example: sarl solve models:inventory --policy-out policy.csv")]
+    Solve(Solve),
+    /// Give the exact value of the model's policy, or of a saved one
+    #[command(after_help = "Example: sarl evaluate models:inventory --policy policy.csv")]
+    Evaluate(Evaluate),
+    /// Print a trajectory as CSV
+    #[command(after_help = "Example: sarl simulate models:inventory --steps 1000 > log.csv")]
+    Simulate(Simulate),
+    /// Show the method and every setting that `solve` would use, and why
+    #[command(after_help = "Example: sarl plan models:two_state")]
+    Plan(Plan),
+    /// List the built-in models, or print one
+    #[command(after_help = "Example: sarl models inventory > mine.mdp")]
+    Models {
+        /// The model to print
+        name: Option<String>,
+    },
+    /// Explain the code of an error or a warning, or list them all
+    #[command(after_help = "Example: sarl explain E201")]
+    Explain {
+        /// A code such as E201
+        code: Option<String>,
+    },
+}
+
+/// Changes to the model.
+#[derive(Args)]
+#[command(next_help_heading = "Model")]
+pub struct Changes {
+    /// Override a `const`, or the start of a `param`
+    #[arg(long, value_name = "NAME=VALUE")]
+    set: Vec<String>,
+    /// Replace the objective, as in 'minimize average(c)'
+    #[arg(long)]
+    objective: Option<String>,
+    /// Add a constraint, as in 'name: average(d) <= 1'
+    #[arg(long)]
+    constraint: Vec<String>,
+    /// Change a limit on the input's size
+    #[arg(long, value_name = "NAME=VALUE")]
+    limit: Vec<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Algorithm")]
+pub struct Method {
+    /// A block's label or kind, or any kind with its defaults; `auto` ignores the blocks
+    #[arg(long, value_name = "NAME")]
+    algorithm: Option<String>,
+    /// Override one setting of the algorithm
+    #[arg(long, value_name = "KEY=VALUE")]
+    option: Vec<String>,
+}
+
+impl Changes {
+    pub fn overrides(&self, algorithm: Option<&str>, options: &[String]) -> Overrides {
+        Overrides {
+            set: self.set.clone(),
+            objective: self.objective.clone(),
+            constraints: self.constraint.clone(),
+            algorithm: algorithm.map(String::from),
+            options: options.to_vec(),
+            limits: self.limit.clone(),
+        }
+    }
+
+    pub fn with(&self, method: &Method) -> Overrides {
+        self.overrides(method.algorithm.as_deref(), &method.option)
+    }
+}
+
+#[derive(Args)]
+pub struct Check {
+    /// Paths, `-` for standard input, or `models:NAME`
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// Make warnings fail
+    #[arg(long)]
+    pub strict: bool,
+    #[command(flatten)]
+    pub changes: Changes,
+    #[command(flatten)]
+    pub method: Method,
+}
+
+#[derive(Args)]
+pub struct Plan {
+    /// A path, `-` for standard input, or `models:NAME`
+    pub file: PathBuf,
+    #[command(flatten)]
+    pub changes: Changes,
+    #[command(flatten)]
+    pub method: Method,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct Files {
+    /// Save the policy as CSV
+    #[arg(long, value_name = "F.csv")]
+    pub policy_out: Option<PathBuf>,
+    /// Save each state's value as CSV; for an average, its relative value
+    #[arg(long, value_name = "F.csv")]
+    pub values_out: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Solve {
+    /// The first run's seed; each further run takes the next
+    #[arg(long, default_value_t = 0, value_name = "N")]
+    pub seed: u64,
+    /// Run a learner this many times
+    #[arg(long, value_name = "R", value_parser = value_parser!(u32).range(1..=1_000_000))]
+    pub runs: Option<u32>,
+    /// Stop solving after this long, and report the best so far
+    #[arg(long, value_name = "SECONDS", value_parser = duration)]
+    pub time_limit: Option<Duration>,
+    /// Do not solve exactly beside a learner
+    #[arg(long)]
+    pub no_optimum: bool,
+    /// Make warnings fail
+    #[arg(long)]
+    pub strict: bool,
+    #[command(flatten)]
+    pub plan: Plan,
+    #[command(flatten)]
+    pub files: Files,
+}
+
+#[derive(Args)]
+pub struct Evaluate {
+    /// A path, `-` for standard input, or `models:NAME`
+    pub file: PathBuf,
+    /// A saved policy, in place of the model's own
+    #[arg(long, value_name = "F.csv")]
+    pub policy: Option<PathBuf>,
+    /// Set `tolerance`
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub option: Vec<String>,
+    /// Stop after this long, and report what is known
+    #[arg(long, value_name = "SECONDS", value_parser = duration)]
+    pub time_limit: Option<Duration>,
+    /// The seed; an exact evaluation draws nothing
+    #[arg(long, default_value_t = 0, value_name = "N")]
+    pub seed: u64,
+    #[command(flatten)]
+    pub changes: Changes,
+    #[command(flatten)]
+    pub files: Files,
+}
+
+#[derive(Args)]
+pub struct Simulate {
+    /// A path, `-` for standard input, or `models:NAME`
+    pub file: PathBuf,
+    /// How many rows to print
+    #[arg(long, default_value_t = 100, value_name = "N", value_parser = count)]
+    pub steps: u64,
+    /// A saved policy, in place of the model's own
+    #[arg(long, value_name = "F.csv")]
+    pub policy: Option<PathBuf>,
+    /// One seed gives one trajectory
+    #[arg(long, default_value_t = 0, value_name = "N")]
+    pub seed: u64,
+    #[command(flatten)]
+    pub changes: Changes,
+}
+
+fn duration(text: &str) -> Result<Duration, &'static str> {
+    text.parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("expected a number of seconds, 0 or more")
+}
+
+/// A whole number as a model would write it: `1_000_000` or `1e6`.
+fn count(text: &str) -> Result<u64, &'static str> {
+    let number = text.replace('_', "").parse::<f64>().ok().filter(|x| (0.0..1e19).contains(x) && x.fract() == 0.0);
+    number.map(|x| x as u64).ok_or("expected a whole number, 0 or more")
+}

@@ -1,0 +1,67 @@
+//! The stable codes. Each has a section in `docs/errors.md`.
+
+macro_rules! codes {
+    ($($name:ident = $text:literal,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum Code { $($name,)* }
+
+        impl Code {
+            pub const ALL: &[Code] = &[$(Code::$name,)*];
+
+            pub fn text(self) -> &'static str {
+                match self { $(Code::$name => $text,)* }
+            }
+        }
+    };
+}
+
+codes! {
+    Unreadable = "E001",
+    Syntax = "E002",
+    Bracket = "E003",
+    Use = "E004",
+    Data = "E005",
+    UnknownName = "E101",
+    Duplicate = "E102",
+    Cycle = "E103",
+    Arguments = "E104",
+    Type = "E105",
+    Shape = "E106",
+    NotConstant = "E107",
+    Scope = "E108",
+    Missing = "E109",
+    Conflict = "E110",
+    Coverage = "E111",
+    Domain = "E112",
+    Measure = "E113",
+    Setting = "E114",
+    Assignment = "E115",
+    RowSum = "E201",
+    Probability = "E202",
+    OutOfDomain = "E203",
+    NoAction = "E204",
+    NotANumber = "E205",
+    SetTwice = "E206",
+    Distribution = "E207",
+    Policy = "E208",
+    Limit = "E301",
+    Unsupported = "E302",
+    Usage = "E304",
+    Output = "E305",
+    Infeasible = "E306",
+    Rescaled = "W001",
+    Unused = "W002",
+    Unreachable = "W003",
+    NeverAvailable = "W004",
+    AlwaysHolds = "W005",
+    Assumption = "W006",
+    NotYet = "W007",
+    Unproved = "W008",
+    NotStationary = "W009",
+}
+
+impl Code {
+    pub fn is_error(self) -> bool {
+        self.text().starts_with('E')
+    }
+}

@@ -1,0 +1,124 @@
+//! What a given policy is worth.
+
+use super::Error;
+use super::model::Model;
+use super::solve::{blank_answer, infinity_note};
+use crate::clock::Deadline;
+use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span, words};
+use crate::exact::{Effort, Judge, Method, Valuation};
+use crate::limits::Limit;
+use crate::model::policy::{Policy, Rule};
+use crate::model::policy_file;
+use crate::plan::{self, support};
+use crate::program::Program;
+use crate::report::solution::{Answer, Graded, Status};
+use crate::source::{Origin, Sources};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+
+/// Every measure of the program under a policy.
+pub fn grade(program: &Program, judge: &Judge, policy: Policy, effort: Effort) -> Result<Graded, Limit> {
+    let values = (0..judge.quantities.len()).map(|measure| judge.evaluate(&policy, measure, effort));
+    let mut values = values.collect::<Result<Vec<Valuation>, Limit>>()?.into_iter();
+    let objective = program.objective.as_ref().and_then(|_| values.next());
+    let constraints = values.by_ref().take(program.constraints.len()).map(|value| value.bounds).collect();
+    Ok(Graded {
+        seed: 0,
+        policy,
+        objective,
+        constraints,
+        multipliers: Vec::new(),
+        reports: values.map(|value| value.bounds).collect(),
+    })
+}
+
+impl Model {
+    /// Reads a saved policy, which must last for `steps` steps, or for ever. Its file joins the model's sources.
+    pub(crate) fn read_policy(&mut self, path: &Path, steps: Option<u64>) -> Result<Policy, Error> {
+        let (program, sources): (_, &mut Sources) = (&self.lowered.program, Arc::make_mut(&mut self.sources));
+        let read = |sources: &mut Sources, warnings: &mut Diagnostics| {
+            if let Some(slot) = program.observations.slots.first() {
+                return Err(support::not_yet(
+                    "a saved policy on observations",
+                    Some(slot.span),
+                    "write it in the model, as `policy = ...`",
+                ));
+            } else if let Some(regime) = program.regimes.first() {
+                return Err(support::not_yet(
+                    "a saved policy under a `regime`",
+                    Some(regime.span),
+                    "write it in the model, as `policy = ...`",
+                ));
+            }
+            let (tables, file) = (self.lowered.tables()?, sources.open(Origin::of_argument(path), &self.limits)?);
+            let (policy, warning) = policy_file::read(program, tables, file, sources.text(file), &self.limits)?;
+            warnings.extend(warning);
+            match &policy {
+                Policy::Timed(rules) if steps.is_none_or(|steps| steps > rules.len() as u64) => {
+                    let needed = steps.map_or("for ever".into(), |steps| format!("for {}", words::grouped(steps)));
+                    Err(Diagnostic::new(
+                        Code::Policy,
+                        format!("this policy lasts {}, but is needed {needed}", words::count(rules.len(), "step")),
+                    )
+                    .label(Span::new(file, 0..0), "it depends on the step")
+                    .help("use the horizon that it was solved for, or remove its `step` column"))
+                }
+                _ => Ok(policy),
+            }
+        };
+        read(sources, &mut self.warnings).map_err(|fault| self.error(fault))
+    }
+}
+
+/// Checks that the model can be evaluated, and reads the saved policy if there is one.
+pub fn policy(model: &mut Model, saved: Option<&Path>) -> Result<Option<Policy>, Error> {
+    support::of_model(&model.lowered.program, false).map_err(|fault| model.error(fault))?;
+    let program = &model.lowered.program;
+    let bounded = program.measures().take(program.objective.iter().count() + program.constraints.len());
+    let steps =
+        bounded.map(|measure| measure.steps).collect::<Option<Vec<u64>>>().and_then(|steps| steps.into_iter().max());
+    saved.map(|path| model.read_policy(path, steps)).transpose()
+}
+
+/// Evaluates that policy, or else the model's own.
+pub fn evaluate(model: &Model, policy: Option<Policy>, deadline: Deadline) -> Result<Answer, Diagnostic> {
+    let (program, tables, began) = (&model.lowered.program, model.lowered.tables()?, Instant::now());
+    if program.measures().next().is_none() {
+        return Err(Diagnostic::new(Code::Missing, "there is nothing to evaluate: the model has no objective")
+            .help("add one, such as `minimize average(cost)`, or pass `--objective`"));
+    }
+    let detail = match (&policy, &program.policy) {
+        (Some(_), _) => "the saved policy",
+        (None, Some(_)) => "the model's policy",
+        (None, None) if program.actions.slots.is_empty() => "the chain",
+        (None, None) => "the uniform policy",
+    };
+    let policy = policy.unwrap_or_else(|| Policy::Stationary(Rule::Mixed(model.lowered.policy(tables))));
+    let (judge, tolerance) =
+        (Judge::new(program, tables, &model.limits), plan::tolerance(program, tables, &model.limits)?);
+    let effort = Effort { method: Method::Modified, tolerance, deadline };
+    let graded = grade(program, &judge, policy, effort)
+        .map_err(|limit| model.limits.refusal(limit, "evaluating this policy"))?;
+    let mut answer = Answer { detail: detail.into(), ..blank_answer(model) };
+    let values = graded.objective.iter().map(|objective| objective.bounds).chain(graded.constraints.iter().copied());
+    if let Some((at, _)) = values.enumerate().find(|&(at, bounds)| !judge.is_close(at, bounds, tolerance)) {
+        answer.status = Status::Limit;
+        let warning = Diagnostic::new(Code::Unproved, "time or precision ran out before this value met the tolerance");
+        answer.diagnostics.push(
+            warning
+                .label(judge.quantities[at].measure.span, "known only roughly")
+                .help("raise `--time-limit`, or pass a looser `--option tolerance=...`"),
+        );
+    }
+    answer.notes.extend(
+        program
+            .objective
+            .as_ref()
+            .zip(graded.objective.as_ref())
+            .and_then(|(objective, value)| infinity_note(objective, value.bounds)),
+    );
+    answer.runs.push(graded);
+    answer.seconds.evaluate = began.elapsed().as_secs_f64();
+    Ok(answer)
+}

@@ -1,0 +1,104 @@
+//! The stages in order: load, check, plan, solve. This is the library's face, and the command line's too.
+
+pub mod evaluate;
+pub mod model;
+pub mod simulate;
+pub mod solve;
+
+use crate::diagnostic::{Diagnostic, Diagnostics};
+use crate::limits::Limits;
+use crate::report::message::{Message, messages};
+use crate::report::terminal::{self, Style};
+use crate::source::{Origin, Sources};
+use crate::syntax::load::{Overrides, Syntax};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+
+/// The front end recurses as deep as its limits allow, which is more than a thread's usual stack holds.
+const STACK_BYTES: usize = 128 << 20;
+
+/// Why a stage failed: every fault that it found. It displays as the terminal shows it, without colour.
+#[derive(Clone)]
+pub struct Error {
+    pub(crate) sources: Arc<Sources>,
+    pub(crate) diagnostics: Box<Diagnostics>,
+}
+
+impl Error {
+    pub(crate) fn new(sources: &Arc<Sources>, mut diagnostics: Diagnostics, fault: Diagnostic) -> Self {
+        diagnostics.push(fault);
+        Self { sources: sources.clone(), diagnostics: Box::new(diagnostics) }
+    }
+
+    /// The errors, and then any warnings.
+    pub fn messages(&self) -> Vec<Message> {
+        messages(&self.diagnostics, &self.sources)
+    }
+}
+
+impl From<Diagnostic> for Error {
+    fn from(fault: Diagnostic) -> Self {
+        Self::new(&Arc::default(), Diagnostics::default(), fault)
+    }
+}
+
+impl std::fmt::Display for Error {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str(&terminal::render(&self.diagnostics, &self.sources, Style::default()))
+    }
+}
+
+impl std::fmt::Debug for Error {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        std::fmt::Display::fmt(self, formatter)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// A model's text, parsed but not yet checked. Its syntax errors wait for [`check`](crate::check), which reports
+/// them together with the other faults.
+#[derive(Debug)]
+pub struct Source {
+    sources: Sources,
+    syntax: Syntax,
+    limits: Limits,
+    diagnostics: Diagnostics,
+    seconds: f64,
+}
+
+/// Reads and parses a model and the files that it uses. `file` is a path, `-` for standard input, or `models:NAME`.
+pub fn load(file: impl AsRef<Path>, overrides: &Overrides) -> Result<Source, Error> {
+    let origin = Origin::of_argument(file.as_ref());
+    parse(overrides, |sources, limits| sources.open(origin, limits))
+}
+
+/// Parses a model from its text. Files that it names are looked for in the working folder.
+pub fn load_text(text: &str, overrides: &Overrides) -> Result<Source, Error> {
+    parse(overrides, |sources, limits| sources.add_within(Origin::Given("<text>".into()), text, limits))
+}
+
+fn parse(
+    overrides: &Overrides,
+    open: impl FnOnce(&mut Sources, &Limits) -> Result<u32, Diagnostic>,
+) -> Result<Source, Error> {
+    let began = Instant::now();
+    let (mut sources, mut limits, mut diagnostics) = (Sources::default(), Limits::default(), Diagnostics::default());
+    overrides.limits.iter().try_for_each(|limit| limits.set(limit))?;
+    let file = open(&mut sources, &limits)?;
+    let syntax =
+        with_deep_stack(|| crate::syntax::load::load(file, overrides, &mut sources, &limits, &mut diagnostics))?;
+    Ok(Source { sources, syntax, limits, diagnostics, seconds: began.elapsed().as_secs_f64() })
+}
+
+fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Diagnostic> {
+    std::thread::scope(|scope| match std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work) {
+        Ok(thread) => Ok(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))),
+        Err(error) => Err(Diagnostic::new(
+            crate::diagnostic::Code::Limit,
+            format!("the system's limits leave no room for a thread: {error}"),
+        )
+        .help("allow the program more memory")),
+    })
+}

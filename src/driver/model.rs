@@ -1,0 +1,119 @@
+//! Checking: types, then tables or samples, then warnings.
+
+use super::{Error, Source, with_deep_stack};
+use crate::diagnostic::{Code, Diagnostic, Diagnostics};
+use crate::limits::Limits;
+use crate::model::Model as Lowered;
+use crate::plan::{self, Recipe};
+use crate::report::message::{Message, messages};
+use crate::report::solution::Size;
+use crate::source::Sources;
+use crate::structure::Structure;
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
+
+/// A model that has passed every check, with its tables where it can be listed.
+#[derive(Debug)]
+pub struct Model {
+    pub(crate) sources: Arc<Sources>,
+    pub(crate) limits: Limits,
+    pub(crate) warnings: Diagnostics,
+    pub(crate) lowered: Lowered,
+    structure: OnceLock<Structure>,
+    pub(crate) seconds: f64,
+}
+
+/// Checks names, types and shapes, lists the states, and checks every transition and cost.
+pub fn check(source: Source) -> Result<Model, Error> {
+    let (began, Source { mut sources, syntax, limits, mut diagnostics, seconds }) = (Instant::now(), source);
+    let program = with_deep_stack(|| {
+        let syntax = syntax;
+        crate::check::check(&syntax, &mut sources, &limits, &mut diagnostics)
+    })?;
+    let lowered = program.and_then(|program| Lowered::new(program, &limits, &mut diagnostics).ok());
+    let sources = Arc::new(sources);
+    let Some(lowered) = lowered.filter(|_| !diagnostics.has_errors()) else {
+        return Err(Error { sources, diagnostics: Box::new(diagnostics) });
+    };
+    let structure = OnceLock::new();
+    plan::warnings::warn(&lowered, &structure, &limits, &mut diagnostics);
+    Ok(Model {
+        sources,
+        limits,
+        warnings: diagnostics,
+        lowered,
+        structure,
+        seconds: seconds + began.elapsed().as_secs_f64(),
+    })
+}
+
+impl Model {
+    /// What its `model` line says.
+    pub fn title(&self) -> Option<&str> {
+        self.lowered.program.title.as_deref()
+    }
+
+    /// `None` if it cannot be listed.
+    pub fn size(&self) -> Option<Size> {
+        self.lowered.tables().ok().map(|tables| Size::of(&tables.mdp))
+    }
+
+    /// What is suspect, though not wrong.
+    pub fn warnings(&self) -> Vec<Message> {
+        messages(&self.warnings, &self.sources)
+    }
+
+    pub(crate) fn structure(&self) -> Option<&Structure> {
+        self.lowered.tables().ok().map(|tables| self.structure.get_or_init(|| Structure::of(&tables.mdp)))
+    }
+
+    /// The structure, where finding it takes no time to speak of.
+    pub(crate) fn quick_structure(&self) -> Option<&Structure> {
+        self.structure.get().or_else(|| self.size().filter(|size| size.states <= 12).and_then(|_| self.structure()))
+    }
+
+    pub(crate) fn error(&self, fault: Diagnostic) -> Error {
+        Error::new(&self.sources, self.warnings.clone(), fault)
+    }
+
+    /// What `sarl check` says beyond the warnings: whether the algorithm suits the model. A model that is sound
+    /// but cannot be solved yet gets a warning, and one with nothing to solve gets nothing.
+    pub(crate) fn verdict(&self) -> Diagnostics {
+        let mut diagnostics = self.warnings.clone();
+        match Recipe::choose(&self.lowered, &self.limits) {
+            Ok(_) | Err(Diagnostic { code: Code::Missing, .. }) => {}
+            Err(fault @ Diagnostic { code: Code::Unsupported, .. }) => {
+                diagnostics.extend([Diagnostic { code: Code::NotYet, ..fault }])
+            }
+            Err(fault) => diagnostics.extend([fault]),
+        }
+        diagnostics
+    }
+}
+
+/// How a model will be solved: the method and every setting, resolved. It displays as `sarl plan` prints it.
+#[derive(Clone, Debug)]
+pub struct Plan<'a> {
+    pub(crate) model: &'a Model,
+    pub(crate) recipe: Recipe,
+}
+
+/// Picks the method, resolves its settings and checks that it suits the model.
+pub fn plan(model: &Model) -> Result<Plan<'_>, Error> {
+    Recipe::choose(&model.lowered, &model.limits)
+        .map(|recipe| Plan { model, recipe })
+        .map_err(|fault| model.error(fault))
+}
+
+impl Plan<'_> {
+    /// The kind of algorithm that will run.
+    pub fn algorithm(&self) -> &str {
+        self.recipe.algorithm
+    }
+}
+
+impl std::fmt::Display for Plan<'_> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str(&crate::report::text::plan(&self.model.lowered, &self.recipe))
+    }
+}

@@ -1,0 +1,88 @@
+//! A trajectory, a row at a time.
+
+use crate::diagnostic::Diagnostic;
+use crate::model::Model;
+use crate::model::policy::Policy;
+use crate::model::simulator::{Simulator, Stream, stream};
+use crate::plan::support::not_yet;
+use crate::program::Program;
+use crate::program::arithmetic::Word;
+use crate::program::graph::Source;
+use rand::RngExt;
+
+pub struct Trajectory<'a> {
+    model: &'a Model,
+    saved: Option<&'a Policy>,
+    simulator: Simulator<'a>,
+    rng: Stream,
+    step: u64,
+    /// How many regimes have begun.
+    regime: usize,
+    /// The state, the action and the observation of the last step.
+    pub variables: Vec<Word>,
+    pub costs: Vec<f64>,
+}
+
+impl<'a> Trajectory<'a> {
+    /// Follows the saved policy, or else the model's own.
+    pub fn new(model: &'a Model, saved: Option<&'a Policy>, seed: u64) -> Result<Self, Diagnostic> {
+        let (program, routines) = (&model.program, &model.dynamics[0].routines);
+        let mut steps = routines.step.code.draws();
+        if let Some(span) = program.population {
+            return Err(not_yet("a `population`", Some(span), "write the numbers of agents as state variables"));
+        } else if let Some(shared) = steps.find(|&draw| routines.observe.code.draws().any(|other| other == draw)) {
+            let span = program.graph.draws()[shared as usize].span;
+            return Err(not_yet(
+                "a `random` that both a step and an observation read",
+                Some(span),
+                "keep its value in a state variable",
+            ));
+        } else if let Some(slot) = acts_on_formula(program) {
+            return Err(not_yet(
+                "an observation formula that reads the action",
+                Some(program.observations.slots[slot].span),
+                "keep the last action in a state variable",
+            ));
+        }
+        let (mut simulator, mut rng) = (Simulator::new(program, routines), stream(seed, 0));
+        simulator.reset(&mut rng).map_err(|fault| *fault)?;
+        Ok(Self {
+            model,
+            saved,
+            simulator,
+            rng,
+            step: 0,
+            regime: 0,
+            variables: Vec::new(),
+            costs: vec![0.0; program.costs.len()],
+        })
+    }
+
+    pub fn advance(&mut self) -> Result<(), Box<Diagnostic>> {
+        let (model, simulator, rng) = (self.model, &mut self.simulator, &mut self.rng);
+        if let Some(regime) = model.program.regimes.get(self.regime).filter(|regime| regime.from == self.step) {
+            self.regime += 1;
+            simulator.switch(&regime.program, &model.dynamics[self.regime].routines);
+        }
+        match (self.saved.and_then(|policy| policy.at(self.step)), &model.dynamics[0].tables) {
+            (Some(rule), Ok(tables)) => {
+                let choice =
+                    rule.draw(&tables.mdp, tables.states.find_point(&simulator.state).unwrap_or(0), rng.random());
+                simulator.action = tables.action_point(&model.program, choice);
+                simulator.offer()?;
+            }
+            _ => simulator.choose(rng)?,
+        }
+        self.variables.clear();
+        self.variables.extend(simulator.state.iter().chain(&simulator.action).chain(&simulator.observation));
+        simulator.step(&mut self.costs, rng)?;
+        self.step += 1;
+        simulator.look(rng)
+    }
+}
+
+/// An observation that has no value before the first action.
+fn acts_on_formula(program: &Program) -> Option<usize> {
+    let reads_action = |slot: &usize| program.graph.reads(program.observe.values[*slot]).has(Source::Action);
+    (usize::from(program.first_observation.is_some())..program.observe.values.len()).find(reads_action)
+}

@@ -1,0 +1,162 @@
+//! The one Bellman kernel, with a bound on its own rounding.
+//!
+//! It computes `δ = c + γ Σ p(t) (v(t) − v(s)) − (1 − γ) v(s)`, which is `Tv − v`. In differences, the error is
+//! relative to how much `v` changes and not to `v`, so chains that hardly move lose nothing.
+
+use super::interval::Interval;
+use crate::model::mdp::Mdp;
+use rayon::prelude::*;
+
+/// States that one thread takes at a time, and transitions below which threads cost more than they save.
+pub const CHUNK: usize = 2048;
+const PARALLEL_FROM: usize = 60_000;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Criterion {
+    Discounted(f64),
+    /// Where there is one maximal end component.
+    Average,
+    /// The total until the last state, where some policy is sure to arrive and every loop costs something.
+    Stopping,
+}
+
+/// A cost to minimize.
+#[derive(Clone, Copy)]
+pub struct Problem<'a> {
+    pub mdp: &'a Mdp,
+    pub cost: &'a [f64],
+    /// How far each cost may be from the true one, beyond its own rounding; may be empty.
+    pub slack: &'a [f64],
+    pub criterion: Criterion,
+    pub start: &'a [(u32, f64)],
+}
+
+/// Values, and a choice for each state.
+#[derive(Clone, Debug, Default)]
+pub struct Iterate {
+    pub values: Vec<f64>,
+    pub rule: Vec<u32>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Advantage {
+    pub value: f64,
+    pub error: f64,
+    /// `1 − γ p(s)`: how fast `value` falls as `v(s)` rises.
+    pub outflow: f64,
+}
+
+/// What a pass over all states found.
+#[derive(Clone, Copy, Debug)]
+pub struct Pass {
+    /// From the least advantage of any choice to the greatest of the rule's.
+    pub residual: Interval,
+    pub changes: usize,
+}
+
+impl Problem<'_> {
+    pub fn discount(&self) -> f64 {
+        if let Criterion::Discounted(discount) = self.criterion { discount } else { 1.0 }
+    }
+
+    pub fn chunks_per_thread(&self) -> usize {
+        if self.mdp.transition_count() < PARALLEL_FROM { usize::MAX } else { 1 }
+    }
+
+    pub fn largest_cost(&self) -> f64 {
+        self.cost.iter().fold(0.0, |largest, cost| cost.abs().max(largest))
+    }
+
+    #[inline(always)]
+    pub fn advantage(&self, values: &[f64], state: usize, choice: usize) -> Advantage {
+        let (here, discount, cost) = (values[state], self.discount(), self.cost[choice]);
+        let (mut change, mut size, mut outflow) = (0.0, 0.0, 0.0);
+        for (next, probability) in self.mdp.row(choice) {
+            let term = probability * (values[next] - here);
+            change += term;
+            size += term.abs();
+            outflow += if next == state { 0.0 } else { probability };
+        }
+        let decay = (1.0 - discount) * here;
+        // Twice the roundings made here; the rest covers those in the tables' own entries.
+        let roundings = (self.mdp.transitions(choice).len() + 8) as f64 * f64::EPSILON;
+        Advantage {
+            value: cost + discount * change - decay,
+            error: roundings * (cost.abs() + discount * size + decay.abs())
+                + self.slack.get(choice).copied().unwrap_or(0.0),
+            outflow: 1.0 - discount + discount * outflow,
+        }
+    }
+
+    /// Makes the rule greedy, keeping a choice that rounding cannot tell from the best, and leaves each state's
+    /// advantage in `residuals`. With `frozen`, the rule is only measured.
+    pub fn pass(&self, iterate: &mut Iterate, residuals: &mut Vec<f64>, frozen: bool) -> Pass {
+        let values = &iterate.values;
+        residuals.resize(values.len(), 0.0);
+        let chunk = |(at, (rule, residuals)): (usize, (&mut [u32], &mut [f64]))| {
+            let (mut low, mut high, mut changes, mut sum) = (f64::INFINITY, f64::NEG_INFINITY, 0, 0.0);
+            for ((state, taken), residual) in (at * CHUNK..).zip(rule).zip(residuals) {
+                let mut own = Advantage { value: f64::INFINITY, error: 0.0, outflow: 0.0 };
+                let (mut best, mut best_choice) = (own, 0);
+                for choice in self.mdp.choices(state) {
+                    let advantage = self.advantage(values, state, choice);
+                    low = if advantage.value - advantage.error < low { advantage.value - advantage.error } else { low };
+                    if advantage.value < best.value {
+                        (best, best_choice) = (advantage, choice);
+                    }
+                    own = if choice == *taken as usize { advantage } else { own };
+                }
+                let noise =
+                    own.error + best.error + 4.0 * f64::EPSILON * values[state].abs() * (own.outflow + best.outflow);
+                if !frozen && best.value + noise < own.value {
+                    (*taken, own, changes) = (best_choice as u32, best, changes + 1);
+                }
+                *residual = own.value;
+                high = if own.value + own.error > high { own.value + own.error } else { high };
+                sum += own.error;
+            }
+            Pass { residual: if sum.is_finite() { Interval { low, high } } else { Interval::EVERYTHING }, changes }
+        };
+        let chunks = iterate.rule.par_chunks_mut(CHUNK).zip(residuals.par_chunks_mut(CHUNK)).enumerate();
+        let join = |a: Pass, b: Pass| Pass {
+            residual: Interval { low: a.residual.low.min(b.residual.low), high: a.residual.high.max(b.residual.high) },
+            changes: a.changes + b.changes,
+        };
+        let passes = chunks.with_min_len(self.chunks_per_thread()).map(chunk);
+        passes.reduce_with(join).unwrap_or(Pass { residual: Interval::EVERYTHING, changes: 0 })
+    }
+
+    /// What a pass proves: the optimum is above the low end, and the rule's value is below the high one.
+    pub fn bounds(&self, values: &[f64], pass: Pass) -> Interval {
+        let at_start =
+            || Interval::weighted(self.start.iter().map(|&(state, weight)| (weight, values[state as usize])));
+        match self.criterion {
+            Criterion::Discounted(discount) => at_start().plus(pass.residual.scaled(1.0 / (1.0 - discount))),
+            Criterion::Average => pass.residual,
+            Criterion::Stopping => {
+                let Interval { low, high } = at_start();
+                Interval::new(
+                    if pass.residual.low >= 0.0 { low } else { f64::NAN },
+                    if pass.residual.high <= 0.0 { high } else { f64::NAN },
+                )
+            }
+        }
+    }
+
+    /// One Gauss-Seidel sweep of `v ← Tv − gain`, with waiting solved for. Gives the greatest relative change.
+    pub fn sweep(&self, values: &mut [f64], gain: f64, forwards: bool) -> f64 {
+        let states = self.mdp.states() - usize::from(self.criterion == Criterion::Stopping);
+        let mut largest = 0.0f64;
+        for state in (0..states).map(|at| if forwards { at } else { states - 1 - at }) {
+            let mut change = f64::INFINITY;
+            for choice in self.mdp.choices(state) {
+                let Advantage { value, outflow, .. } = self.advantage(values, state, choice);
+                let own = if self.criterion == Criterion::Average { value - gain } else { value / outflow };
+                change = if own < change { own } else { change };
+            }
+            values[state] += change;
+            largest = largest.max(change.abs() / values[state].abs().max(f64::MIN_POSITIVE));
+        }
+        largest
+    }
+}

@@ -1,0 +1,315 @@
+//! The best policy for a weighted sum of the measures, with where it spends its time.
+
+use super::flow::Flow;
+use crate::clock::OutOfTime;
+use crate::exact::bellman::{Criterion, Iterate};
+use crate::exact::chain::Chain;
+use crate::exact::interval::Interval;
+use crate::exact::measure::horizon::Horizon;
+use crate::exact::measure::tracked::Tracked;
+use crate::exact::measure::{Costs, Quantity, average, total, weighted_costs};
+use crate::exact::method::{Effort, Solver};
+use crate::limits::{Limit, Limits};
+use crate::model::mdp::{Mdp, NONE, merge};
+use crate::model::policy::Rule;
+use crate::program::measure::MeasureKind;
+use crate::structure::end_components::EndComponents;
+use crate::structure::reach::{Predecessors, surely};
+use std::sync::Arc;
+
+/// A policy, or a loop that a total can go round any number of times.
+pub struct Column {
+    /// Of each measure: its value, and what that would be with every cost positive.
+    pub values: Vec<(f64, f64)>,
+    pub is_ray: bool,
+    /// One, or one for each step.
+    pub flows: Vec<Flow>,
+}
+
+pub enum Halt {
+    OutOfTime,
+    Limit(Limit),
+    /// No policy is sure to end the totals.
+    Endless,
+}
+
+impl From<OutOfTime> for Halt {
+    fn from(_: OutOfTime) -> Self {
+        Halt::OutOfTime
+    }
+}
+
+pub struct Oracle<'a> {
+    mdp: &'a Mdp,
+    start: &'a [(u32, f64)],
+    tracked: Tracked<'a>,
+    shape: Shape,
+    limits: &'a Limits,
+    solver: Solver,
+}
+
+enum Shape {
+    Discounted(f64),
+    Average,
+    Horizon,
+    /// Holds the nodes where nothing more counts, and the end components where only probabilities do: a policy
+    /// may rest in those for ever.
+    Stopping {
+        is_over: Vec<bool>,
+        resting: EndComponents,
+    },
+}
+
+impl<'a> Oracle<'a> {
+    pub fn new(
+        mdp: &'a Mdp,
+        start: &'a [(u32, f64)],
+        quantities: &[Quantity<'a>],
+        limits: &'a Limits,
+        effort: Effort,
+    ) -> Result<Self, Limit> {
+        let (tracked, objective) = (Tracked::new(mdp, quantities, limits)?, quantities[0].measure);
+        let shape = match objective.kind {
+            MeasureKind::Average => Shape::Average,
+            MeasureKind::Discounted => Shape::Discounted(objective.discount),
+            _ if objective.steps.is_some() => Shape::Horizon,
+            _ => {
+                let totals = quantities
+                    .iter()
+                    .zip(&tracked.sums)
+                    .filter(|(quantity, _)| quantity.measure.kind == MeasureKind::Total);
+                let (needed, product) = (totals.fold(0, |bits, (_, sum)| bits | sum.bit), &*tracked.mdp);
+                let is_over: Vec<bool> = (0..product.states()).map(|node| tracked.is_over(node)).collect();
+                let may_rest = |node: usize| tracked.nodes[node].1 & needed == needed && !is_over[node];
+                let usable = (0..product.states())
+                    .flat_map(|node| product.choices(node).map(move |_| node))
+                    .map(may_rest)
+                    .collect();
+                Shape::Stopping { resting: EndComponents::of(product, &Predecessors::of(product), usable), is_over }
+            }
+        };
+        Ok(Self { mdp, start, tracked, shape, limits, solver: Solver::new(effort) })
+    }
+
+    pub fn is_timed(&self) -> bool {
+        matches!(self.shape, Shape::Horizon)
+    }
+
+    /// A bound below the weighted sum under every policy, and the policy that does best.
+    pub fn best(&mut self, weights: &[f64]) -> Result<(f64, Column), Halt> {
+        let deadline = self.solver.effort.deadline;
+        deadline.check()?;
+        if self.is_timed() {
+            let induction = Horizon { tracked: &self.tracked, weights, start: self.start }
+                .solve(None, self.limits, deadline)
+                .map_err(Halt::Limit)?;
+            return Ok((induction.bounds.low, self.timed_column(&induction.rules)?));
+        }
+        // At the best prices a loop that is in use costs exactly nothing, which rounded prices can only come near.
+        let doubt = if let Shape::Stopping { .. } = self.shape { 1e-12 } else { 0.0 };
+        let (cost, slack) = weighted_costs(self.tracked.sums.iter().map(|sum| &*sum.cost), weights, doubt);
+        let costs = Costs { mdp: &self.tracked.mdp, cost: &cost, slack: &slack, start: self.start };
+        let (outcome, discount) = match &self.shape {
+            Shape::Stopping { .. } => return self.best_stopping(weights, &cost, &slack),
+            &Shape::Discounted(discount) => {
+                let outcome = self.solver.solve(&costs.under(Criterion::Discounted(discount)));
+                self.solver.warm = Some(Iterate { values: outcome.values.clone(), rule: outcome.rule.clone() });
+                (outcome, discount)
+            }
+            _ => (average::solve(costs, &mut self.solver).0, 1.0),
+        };
+        self.solver.chain.set_rule(self.mdp, &outcome.rule);
+        let visits = self.solver.chain.visits(discount, self.start, deadline)?;
+        let flow = Flow::of(&outcome.rule, &visits, outcome.rule.clone());
+        let values = self.values(if discount < 1.0 { &flow.passing } else { &flow.staying });
+        Ok((outcome.bounds.low, Column { values, is_ray: false, flows: vec![flow] }))
+    }
+
+    /// Each measure's value and size, given how often each choice is taken.
+    fn values(&self, taken: &[(u32, f64)]) -> Vec<(f64, f64)> {
+        let value = |cost: &[f64]| {
+            taken
+                .iter()
+                .map(|&(choice, times)| times * cost[choice as usize])
+                .fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()))
+        };
+        self.tracked.sums.iter().map(|sum| value(&sum.cost)).collect()
+    }
+
+    fn add_start(&self, values: &mut [(f64, f64)]) {
+        for (value, sum) in values.iter_mut().zip(&self.tracked.sums) {
+            let first: f64 = sum.at_start(self.start).map(|(weight, value)| weight * value).sum();
+            *value = (value.0 + first, value.1 + first);
+        }
+    }
+
+    fn best_stopping(&mut self, weights: &[f64], cost: &[f64], slack: &[f64]) -> Result<(f64, Column), Halt> {
+        let Shape::Stopping { is_over, resting } = &self.shape else { return Err(Halt::Endless) };
+        let (product, deadline) = (&*self.tracked.mdp, self.solver.effort.deadline);
+        // Resting is one more choice, which leads to one more state.
+        let (mut extended, mut origins, sink) = (Mdp::default(), Vec::new(), product.states());
+        for node in 0..=sink {
+            for choice in if node < sink { product.choices(node) } else { 0..0 } {
+                extended.push_choice(
+                    &mut product.row(choice).map(|(next, probability)| (next as u32, probability)).collect(),
+                );
+                origins.push(choice as u32);
+            }
+            if node == sink || resting.component[node] != NONE {
+                extended.push_choice(&mut vec![(sink as u32, 1.0)]);
+                origins.push(NONE);
+            }
+            extended.end_state();
+        }
+        let pick = |column: &[f64]| {
+            origins.iter().map(|&choice| column.get(choice as usize).copied().unwrap_or(0.0)).collect::<Vec<f64>>()
+        };
+        let target: Vec<bool> = is_over.iter().copied().chain([true]).collect();
+        let outcome = total::solve(
+            Costs { mdp: &extended, cost: &pick(cost), slack: &pick(slack), start: self.start },
+            &target,
+            f64::INFINITY,
+            &mut self.solver,
+        );
+        if outcome.bounds.low == f64::INFINITY {
+            return Err(Halt::Endless);
+        }
+        deadline.check()?;
+        self.solver.chain.set_rule(&extended, &outcome.rule);
+        let mut visits = self.solver.chain.visits(1.0, self.start, deadline)?;
+        let mut rule: Vec<u32> = outcome.rule[..sink].iter().map(|&choice| origins[choice as usize]).collect();
+        let mut rested = vec![0.0; resting.count];
+        (0..sink)
+            .filter(|&node| rule[node] == NONE)
+            .for_each(|node| rested[resting.component[node] as usize] += visits.passing[node]);
+        let is_ray = outcome.bounds.high == f64::NEG_INFINITY;
+        for node in 0..sink {
+            let rests = rested.get(resting.component[node] as usize).copied().unwrap_or(0.0);
+            if rule[node] == NONE || (rests > 0.0 && !is_ray) {
+                rule[node] = product.choices(node).find(|&choice| resting.inside[choice]).unwrap_or(0) as u32;
+            }
+            (visits.passing[node], visits.staying[node]) = match (is_over[node], is_ray) {
+                (true, _) => (0.0, 0.0),
+                (false, true) => (visits.staying[node], 0.0),
+                (false, false) => (visits.passing[node], rests),
+            };
+        }
+        let flow = Flow::of(&rule, &visits, Vec::new());
+        let mut values = self.values(&flow.passing);
+        if !is_ray {
+            self.add_start(&mut values);
+        }
+        let starts = self
+            .tracked
+            .sums
+            .iter()
+            .zip(weights)
+            .flat_map(|(sum, &weight)| sum.at_start(self.start).map(move |(share, value)| (share, weight * value)));
+        Ok((
+            outcome.bounds.plus(Interval::weighted(starts)).low,
+            Column { values, is_ray, flows: vec![self.projected(flow, &rule)] },
+        ))
+    }
+
+    /// The flow over the model's own choices, which forgets what the nodes remember.
+    fn projected(&self, mut flow: Flow, rule: &[u32]) -> Flow {
+        let origins = &self.tracked.origins;
+        flow.passing.iter_mut().chain(&mut flow.staying).for_each(|entry| entry.0 = origins[entry.0 as usize]);
+        Flow { rule: rule[..self.mdp.states()].iter().map(|&choice| origins[choice as usize]).collect(), ..flow }
+    }
+
+    fn timed_column(&self, rules: &[Arc<Vec<u32>>]) -> Result<Column, Halt> {
+        let (tracked, product) = (&self.tracked, &*self.tracked.mdp);
+        if (rules.len() * (20 * product.states() + 8 * self.mdp.choice_count())) as u64 / 1_000_000
+            > self.limits.get(Limit::Memory) / 2
+        {
+            return Err(Halt::Limit(Limit::Memory));
+        }
+        let mut column = Column { values: vec![(0.0, 0.0); tracked.sums.len()], is_ray: false, flows: Vec::new() };
+        let mut mass = vec![0.0; product.states()];
+        self.start.iter().for_each(|&(state, weight)| mass[state as usize] = weight);
+        for step in 0..=rules.len() {
+            let taken = rules
+                .get(step)
+                .iter()
+                .flat_map(|rule| rule.iter().copied().zip(mass.iter().copied()))
+                .enumerate()
+                .filter(|(node, entry)| entry.1 > 0.0 && !tracked.is_over(*node))
+                .map(|(_, entry)| entry)
+                .collect::<Vec<_>>();
+            for ((value, sum), own) in column.values.iter_mut().zip(&tracked.sums).zip(self.values(&taken)) {
+                let last = || {
+                    sum.last
+                        .iter()
+                        .zip(&mass)
+                        .fold((0.0, 0.0), |(total, size), (last, mass)| (total + last * mass, size + last.abs() * mass))
+                };
+                let own = [own, (0.0, 0.0)][usize::from(step as u64 >= sum.steps)];
+                let (own, fading) =
+                    (if step as u64 == sum.steps { last() } else { own }, sum.discount.powf(step as f64));
+                *value = (value.0 + fading * own.0, value.1 + fading * own.1);
+            }
+            mass.fill(0.0);
+            taken.iter().for_each(|&(choice, share)| {
+                product.row(choice as usize).for_each(|(next, probability)| mass[next] += share * probability)
+            });
+            column
+                .flows
+                .extend(rules.get(step).map(|rule| self.projected(Flow { passing: taken, ..Flow::default() }, rule)));
+        }
+        self.add_start(&mut column.values);
+        Ok(column)
+    }
+
+    /// The flow of a policy that tries every choice which keeps to where `flow` can be. A little of it joins up
+    /// parts of a mixture that would otherwise never meet.
+    pub fn spread(&self, flow: &Flow) -> Result<Flow, OutOfTime> {
+        let (mdp, deadline) = (&*self.tracked.mdp, self.solver.effort.deadline);
+        let (predecessors, mut start) = (Predecessors::of(mdp), self.start.to_vec());
+        let usable: Vec<bool> = match &self.shape {
+            Shape::Average => {
+                let ends = EndComponents::of(mdp, &predecessors, vec![true; mdp.choice_count()]);
+                let owner = |choice: u32| mdp.first_choice.partition_point(|&first| first <= choice) as u32 - 1;
+                start = flow.staying.iter().map(|&(choice, share)| (owner(choice), share)).collect();
+                merge(&mut start);
+                ends.inside
+            }
+            Shape::Stopping { is_over, .. } => {
+                let sure = surely(mdp, &predecessors, is_over, &[], &mut mdp.first_choices());
+                (0..mdp.choice_count()).map(|choice| mdp.successors(choice).all(|next| sure[next])).collect()
+            }
+            _ => return Ok(Flow::default()),
+        };
+        let chances: Vec<f64> = (0..mdp.states())
+            .flat_map(|node| {
+                let count = mdp.choices(node).filter(|&choice| usable[choice]).count();
+                let usable = &usable;
+                mdp.choices(node).map(move |choice| {
+                    if count == 0 {
+                        1.0 / mdp.choices(node).len() as f64
+                    } else {
+                        f64::from(u8::from(usable[choice])) / count as f64
+                    }
+                })
+            })
+            .collect();
+        let (rule, mut chain) = (Rule::Mixed(chances), Chain::default());
+        let induced = rule.chain(mdp);
+        chain.set_rule(&induced, &induced.first_choices());
+        let visits = chain.visits(1.0, &start, deadline)?;
+        let entries = |visits: &[f64]| {
+            let nodes = (0..mdp.states()).filter(|&node| !self.tracked.is_over(node) && visits[node] > 0.0);
+            let total: f64 = nodes.clone().map(|node| visits[node]).sum();
+            nodes
+                .flat_map(|node| {
+                    rule.choices(mdp, node)
+                        .map(move |(choice, chance)| (self.tracked.origins[choice], chance * visits[node] / total))
+                })
+                .collect()
+        };
+        Ok(match self.shape {
+            Shape::Average => Flow { staying: entries(&visits.staying), ..Flow::default() },
+            _ => Flow { passing: entries(&visits.passing), ..Flow::default() },
+        })
+    }
+}

@@ -1,0 +1,196 @@
+//! One measure at a time: its optimum without constraints, or its value under a policy. A policy is evaluated as
+//! the optimum of its own chain, so both have the same proof.
+
+use super::bellman::Criterion;
+use super::interval::Interval;
+use super::measure::horizon::Horizon;
+use super::measure::tracked::Tracked;
+use super::measure::{Costs, Quantity, average, probability, total};
+use super::method::{Effort, Method, Outcome, Solver};
+use crate::limits::{Limit, Limits};
+use crate::model::mdp::Mdp;
+use crate::model::policy::{Policy, Rule};
+use crate::model::tables::Tables;
+use crate::program::Program;
+use crate::program::measure::MeasureKind;
+use crate::structure::reach::reachable;
+use std::borrow::Cow;
+use std::sync::Arc;
+
+/// A value that cancels to 0 is held to this share of the largest cost.
+const CANCELLED: f64 = 1e-12;
+
+pub struct Judge<'a> {
+    pub tables: &'a Tables,
+    /// In the order of `Program::measures`.
+    pub quantities: Vec<Quantity<'a>>,
+    pub limits: &'a Limits,
+    /// Whether the first measure is an objective to maximize.
+    maximizes: bool,
+}
+
+/// A measure's value, in its own sign.
+#[derive(Clone, Debug)]
+pub struct Valuation {
+    pub bounds: Interval,
+    /// By state; for an average, the relative value. Empty or NaN where time ran out first.
+    pub values: Vec<f64>,
+    /// By state, where an average differs between them.
+    pub gains: Option<Vec<f64>>,
+}
+
+impl Default for Valuation {
+    fn default() -> Self {
+        Self { bounds: Interval::EVERYTHING, values: Vec::new(), gains: None }
+    }
+}
+
+fn signed(values: Vec<f64>, sign: f64) -> Vec<f64> {
+    if sign < 0.0 { values.into_iter().map(|value| 0.0 - value).collect() } else { values }
+}
+
+impl<'a> Judge<'a> {
+    pub fn new(program: &'a Program, tables: &'a Tables, limits: &'a Limits) -> Self {
+        let quantities =
+            program.measures().zip(&tables.columns).map(|(measure, columns)| Quantity { measure, columns }).collect();
+        Self {
+            tables,
+            quantities,
+            limits,
+            maximizes: program.objective.as_ref().is_some_and(|objective| objective.maximize),
+        }
+    }
+
+    /// Whether the bounds on a measure are as close as was asked.
+    pub fn is_close(&self, measure: usize, bounds: Interval, tolerance: f64) -> bool {
+        let Quantity { measure, columns } = self.quantities[measure];
+        let (low, high) = columns
+            .amount
+            .iter()
+            .chain(&columns.last)
+            .fold((0.0f64, 0.0f64), |(low, high), &cost| (low.min(cost), high.max(cost)));
+        let may_cancel = (low < 0.0 && high > 0.0) || bounds.holds(0.0);
+        let floor = if measure.kind == MeasureKind::Probability { 1e-280 } else { CANCELLED * high.max(-low) };
+        bounds.is_within(tolerance) || (may_cancel && bounds.width() <= floor)
+    }
+
+    /// What a total is worth under a policy that may never end it. That is `+∞`, unless an amount that can be
+    /// negative is maximized: never arriving must not then be the way to win.
+    pub fn never(&self, measure: usize) -> f64 {
+        let (mdp, columns) = (&self.tables.mdp, self.quantities[measure].columns);
+        let can_lose = || {
+            let reached = reachable(mdp, &self.tables.start, |state, _| !columns.target[state]);
+            (0..mdp.states()).any(|state| {
+                reached[state]
+                    && !columns.target[state]
+                    && columns.amount[mdp.choices(state)].iter().any(|&amount| amount < 0.0)
+            })
+        };
+        if measure == 0 && self.maximizes && can_lose() { f64::NEG_INFINITY } else { f64::INFINITY }
+    }
+
+    /// Minimizes `sign` times a measure that has no horizon, on the model or on a policy's chain.
+    fn endless(
+        &self,
+        measure: usize,
+        mdp: &Mdp,
+        amount: &[f64],
+        slack: &[f64],
+        sign: f64,
+        effort: Effort,
+    ) -> (Valuation, Vec<u32>) {
+        let (Quantity { measure: own, columns }, start) = (self.quantities[measure], &self.tables.start[..]);
+        let cost = if sign < 0.0 { Cow::Owned(signed(amount.to_vec(), sign)) } else { Cow::Borrowed(amount) };
+        let (costs, solver) = (Costs { mdp, cost: &cost, slack, start }, &mut Solver::new(effort));
+        let (Outcome { bounds, mut values, rule }, gains) = match own.kind {
+            MeasureKind::Average => average::solve(costs, solver),
+            MeasureKind::Total => (total::solve(costs, &columns.target, sign * self.never(measure), solver), None),
+            MeasureKind::Probability => {
+                (probability::solve(mdp, start, &columns.target, &columns.avoiding, sign, solver), None)
+            }
+            _ => (solver.solve(&costs.under(Criterion::Discounted(own.discount))), None),
+        };
+        if own.kind == MeasureKind::Average && gains.is_none() {
+            let origin = values[start[0].0 as usize];
+            values.iter_mut().for_each(|value| *value -= origin);
+        }
+        (
+            Valuation {
+                bounds: bounds.signed(sign),
+                values: signed(values, sign),
+                gains: gains.map(|gains| signed(gains, sign)),
+            },
+            rule,
+        )
+    }
+
+    fn over_horizon(
+        &self,
+        measure: usize,
+        given: Option<&Policy>,
+        sign: f64,
+        effort: Effort,
+    ) -> Result<(Valuation, Policy), Limit> {
+        let (mdp, quantity) = (&self.tables.mdp, self.quantities[measure]);
+        let tracked = Tracked::new(mdp, &[quantity], self.limits)?;
+        let induction = Horizon { tracked: &tracked, weights: &[sign], start: &self.tables.start }.solve(
+            given,
+            self.limits,
+            effort.deadline,
+        )?;
+        let mut rules: Vec<Arc<Rule>> = Vec::with_capacity(induction.rules.len());
+        for run in induction.rules.chunk_by(Arc::ptr_eq) {
+            let rule = Arc::new(Rule::Pure(run[0].iter().map(|&choice| tracked.origins[choice as usize]).collect()));
+            rules.extend(std::iter::repeat_n(rule, run.len()));
+        }
+        let range = if quantity.measure.kind == MeasureKind::Probability {
+            Interval::new(0.0, 1.0)
+        } else {
+            Interval::EVERYTHING
+        };
+        Ok((
+            Valuation {
+                bounds: induction.bounds.signed(sign).meet(range),
+                values: signed(induction.values, sign),
+                gains: None,
+            },
+            Policy::Timed(rules),
+        ))
+    }
+
+    fn sign(&self, measure: usize) -> f64 {
+        if measure == 0 && self.maximizes { -1.0 } else { 1.0 }
+    }
+
+    /// The least of a measure for `sign` 1 and the greatest for -1, were there no constraints.
+    pub fn extreme(&self, measure: usize, sign: f64, effort: Effort) -> Result<(Valuation, Policy), Limit> {
+        let Quantity { measure: own, columns } = self.quantities[measure];
+        if own.steps.is_some() {
+            return self.over_horizon(measure, None, sign, effort);
+        }
+        let (valuation, rule) = self.endless(measure, &self.tables.mdp, &columns.amount, &[], sign, effort);
+        Ok((valuation, Policy::Stationary(Rule::Pure(rule))))
+    }
+
+    /// A policy that depends on the step has a value only under a measure with a horizon.
+    pub fn evaluate(&self, policy: &Policy, measure: usize, effort: Effort) -> Result<Valuation, Limit> {
+        let (mdp, Quantity { measure: own, columns }) = (&self.tables.mdp, self.quantities[measure]);
+        let rule = match policy {
+            _ if own.steps.is_some() => return Ok(self.over_horizon(measure, Some(policy), 1.0, effort)?.0),
+            Policy::Stationary(rule) => rule,
+            Policy::Timed(_) => return Ok(Valuation::default()),
+        };
+        let (chain, sign, effort) =
+            (rule.chain(mdp), self.sign(measure), Effort { method: Method::Modified, ..effort });
+        let (amount, slack) =
+            if columns.amount.is_empty() { Default::default() } else { rule.mean(mdp, &columns.amount) };
+        let mut valuation = self.endless(measure, &chain, &amount, &slack, sign, effort).0;
+        if own.kind == MeasureKind::Total && valuation.bounds == Interval::exactly(sign * f64::INFINITY) {
+            let costs = Costs { mdp: &chain, cost: &signed(amount, sign), slack: &slack, start: &self.tables.start };
+            if total::is_limit_of_gains(mdp, costs, &columns.target, effort) {
+                valuation.bounds = valuation.bounds.signed(-1.0);
+            }
+        }
+        Ok(valuation)
+    }
+}

@@ -1,0 +1,192 @@
+//! Totals and probabilities over a fixed number of steps, by backward induction. A lower and an upper vector are
+//! carried back, each rounded outwards at every step.
+
+use super::tracked::Tracked;
+use super::weighted_costs;
+use crate::clock::Deadline;
+use crate::exact::bellman::{CHUNK, Criterion, Problem};
+use crate::exact::interval::Interval;
+use crate::limits::{Limit, Limits};
+use crate::model::policy::{Policy, Rule};
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// A weighted sum of the tracked measures, to minimize.
+pub struct Horizon<'a> {
+    pub tracked: &'a Tracked<'a>,
+    pub weights: &'a [f64],
+    pub start: &'a [(u32, f64)],
+}
+
+pub struct Induction {
+    pub bounds: Interval,
+    /// By state, with all steps to go.
+    pub values: Vec<f64>,
+    /// By step: a choice for each node. Empty where a policy was given.
+    pub rules: Vec<Arc<Vec<u32>>>,
+}
+
+impl Horizon<'_> {
+    pub fn steps(&self) -> u64 {
+        self.tracked.sums.iter().map(|sum| sum.steps).max().unwrap_or(0)
+    }
+
+    /// The discount that the recursion applies; what a measure has beyond it goes into its weight.
+    fn discount(&self) -> f64 {
+        self.tracked.sums.iter().map(|sum| sum.discount).fold(0.0, f64::max)
+    }
+
+    /// Each measure's weight at a step, or 0 where `counts` is false of its number of steps.
+    fn weights_at(&self, step: u64, counts: impl Fn(u64) -> bool) -> Vec<f64> {
+        let fading = |discount: f64| {
+            if discount == self.discount() { 1.0 } else { (discount / self.discount()).powf(step as f64) }
+        };
+        self.tracked
+            .sums
+            .iter()
+            .zip(self.weights)
+            .map(|(sum, weight)| if counts(sum.steps) { weight * fading(sum.discount) } else { 0.0 })
+            .collect()
+    }
+
+    fn add_last(&self, step: u64, ends: &mut [Vec<f64>; 2]) {
+        for (sum, weight) in
+            self.tracked.sums.iter().zip(self.weights_at(step, |steps| steps == step)).filter(|entry| entry.1 != 0.0)
+        {
+            for (node, &last) in sum.last.iter().enumerate() {
+                let both = Interval { low: ends[0][node], high: ends[1][node] }
+                    .plus(Interval::weighted([(weight, last)].into_iter()));
+                (ends[0][node], ends[1][node]) = (both.low, both.high);
+            }
+        }
+    }
+
+    /// The best policy or, if one is given, the value of that one.
+    pub fn solve(&self, given: Option<&Policy>, limits: &Limits, deadline: Deadline) -> Result<Induction, Limit> {
+        let (tracked, mdp, steps) = (self.tracked, &*self.tracked.mdp, self.steps());
+        let mut ends = [vec![0.0; mdp.states()], vec![0.0; mdp.states()]];
+        let (mut next, mut rule, mut rules) = (ends.clone(), mdp.first_choices(), Vec::<Arc<Vec<u32>>>::new());
+        let (mut weights, mut cost, mut slack, mut bytes) = (Vec::new(), Vec::new(), Vec::new(), 0);
+        self.add_last(steps, &mut ends);
+        for step in (0..steps).rev() {
+            if deadline.has_passed() {
+                rules.resize(if given.is_some() { 0 } else { steps as usize }, Arc::new(rule));
+                rules.reverse();
+                return Ok(Induction {
+                    bounds: self.rough_bounds(step + 1, &ends),
+                    values: vec![f64::NAN; mdp.states()],
+                    rules,
+                });
+            }
+            let now = self.weights_at(step, |steps| step < steps);
+            if now != weights {
+                (cost, slack) = weighted_costs(tracked.sums.iter().map(|sum| &*sum.cost), &now, 0.0);
+                weights = now;
+            }
+            let problem = Problem {
+                mdp,
+                cost: &cost,
+                slack: &slack,
+                criterion: Criterion::Discounted(self.discount()),
+                start: self.start,
+            };
+            self.step_back(&problem, given.and_then(|policy| policy.at(step)), &ends, &mut next, &mut rule);
+            std::mem::swap(&mut ends, &mut next);
+            self.add_last(step, &mut ends);
+            if given.is_none() {
+                let same = rules.last().filter(|last| ***last == rule).cloned();
+                bytes += if same.is_some() { 8 } else { 4 * rule.len() as u64 + 64 };
+                rules.push(same.unwrap_or_else(|| Arc::new(rule.clone())));
+            }
+            if bytes / 1_000_000 > limits.get(Limit::Memory) / 2 {
+                return Err(Limit::Memory);
+            }
+        }
+        rules.reverse();
+        let at_start = |values: &[f64]| {
+            Interval::weighted(self.start.iter().map(|&(state, weight)| (weight, values[state as usize])))
+        };
+        let bounds = Interval { low: at_start(&ends[0]).low, high: at_start(&ends[1]).high }.plus(self.of_start());
+        let first = |node: usize| {
+            tracked
+                .sums
+                .iter()
+                .zip(self.weights)
+                .map(|(sum, weight)| weight * sum.first.get(node).unwrap_or(&0.0))
+                .sum::<f64>()
+        };
+        let values = (0..mdp.states()).map(|node| (ends[0][node] + ends[1][node]) / 2.0 + first(node)).collect();
+        Ok(Induction { bounds, values, rules })
+    }
+
+    fn of_start(&self) -> Interval {
+        let terms = self
+            .tracked
+            .sums
+            .iter()
+            .zip(self.weights)
+            .flat_map(|(sum, &weight)| sum.at_start(self.start).map(move |(share, value)| (share, weight * value)));
+        Interval::weighted(terms)
+    }
+
+    fn step_back(
+        &self,
+        problem: &Problem,
+        given: Option<&Rule>,
+        ends: &[Vec<f64>; 2],
+        next: &mut [Vec<f64>; 2],
+        rule: &mut [u32],
+    ) {
+        let (tracked, mdp) = (self.tracked, problem.mdp);
+        let after = |end: usize, node: usize, choice: usize| {
+            let advantage = problem.advantage(&ends[end], node, choice);
+            let value = ends[end][node] + advantage.value;
+            (value, advantage.error + if advantage.value == 0.0 { 0.0 } else { f64::EPSILON * value.abs() })
+        };
+        let chunk = |(at, ((low, high), rule)): (usize, ((&mut [f64], &mut [f64]), &mut [u32]))| {
+            for (((node, low), high), taken) in (at * CHUNK..).zip(low).zip(high).zip(rule) {
+                if let Some(given) = given.filter(|_| !tracked.is_over(node)) {
+                    let mean = |end: usize, side: f64| {
+                        let chances = mdp.choices(node).map(|choice| {
+                            (given.chance(tracked.nodes[node].0 as usize, tracked.origins[choice] as usize), choice)
+                        });
+                        Interval::weighted(chances.filter(|entry| entry.0 > 0.0).map(|(chance, choice)| {
+                            let (value, error) = after(end, node, choice);
+                            (chance, value + side * error)
+                        }))
+                    };
+                    (*low, *high) = (mean(0, -1.0).low, mean(1, 1.0).high);
+                    continue;
+                }
+                let (mut best, mut own) = ((f64::INFINITY, 0), 0.0);
+                *low = f64::INFINITY;
+                for choice in mdp.choices(node) {
+                    let (value, error) = after(0, node, choice);
+                    *low = low.min(value - error);
+                    best = if value < best.0 { (value, choice) } else { best };
+                    own = if choice == *taken as usize { value - error } else { own };
+                }
+                // Keeping a choice that ties with the best lets steps share their rule.
+                *taken = if own > best.0 { best.1 as u32 } else { *taken };
+                let (value, error) = after(1, node, *taken as usize);
+                *high = value + error;
+            }
+        };
+        let [low, high] = next;
+        let chunks = low.par_chunks_mut(CHUNK).zip(high.par_chunks_mut(CHUNK)).zip(rule.par_chunks_mut(CHUNK));
+        chunks.enumerate().with_min_len(problem.chunks_per_thread()).for_each(chunk);
+    }
+
+    /// Bounds that hold whatever is done in the first `steps`, given those for the steps after.
+    fn rough_bounds(&self, steps: u64, ends: &[Vec<f64>; 2]) -> Interval {
+        let range = |values: &mut dyn Iterator<Item = f64>| {
+            values.fold(Interval::exactly(0.0), |all, x| Interval { low: all.low.min(x), high: all.high.max(x) })
+        };
+        let later = range(&mut ends.iter().flatten().copied()).plus(self.of_start());
+        self.tracked.sums.iter().zip(self.weights).fold(later, |all, (sum, &weight)| {
+            let each = range(&mut sum.cost.iter().map(|cost| weight * cost))
+                .scaled((steps as f64).min(1.0 / (1.0 - sum.discount)));
+            all.plus(each).plus(range(&mut sum.last.iter().map(|last| weight * last)).scaled(1.0))
+        })
+    }
+}

@@ -1,0 +1,147 @@
+//! Makes a problem fit for `Criterion::Stopping`: states whose value is known become one last state, and each end
+//! component that costs nothing becomes one state, whose choices are its ways out.
+
+use super::Costs;
+use crate::exact::bellman::{Criterion, Problem};
+use crate::exact::interval::Interval;
+use crate::exact::method::{Outcome, Solver};
+use crate::model::mdp::{Mdp, NONE};
+use crate::structure::components::Components;
+use crate::structure::end_components::EndComponents;
+use crate::structure::reach::Predecessors;
+
+pub struct Quotient<'a> {
+    /// With no costs, every step is free.
+    pub costs: Costs<'a>,
+    pub predecessors: &'a Predecessors,
+    /// By state: its value, where that is known. No usable choice leads to one that is infinite.
+    pub known: &'a [Option<f64>],
+    /// By choice.
+    pub usable: &'a [bool],
+    pub free: &'a EndComponents,
+    /// By end component: the value of staying in it for ever; empty if that is not allowed.
+    pub staying: &'a [f64],
+}
+
+struct Reduced {
+    mdp: Mdp,
+    cost: Vec<f64>,
+    slack: Vec<f64>,
+    /// By choice: the state and the choice that it was, or `NONE` for staying.
+    origins: Vec<(u32, u32)>,
+    /// By state of the original: its state here, or `NONE`.
+    nodes: Vec<u32>,
+}
+
+impl Quotient<'_> {
+    /// `rule` has the choices for states that are known, and for staying.
+    pub fn solve(&self, mut rule: Vec<u32>, solver: &mut Solver) -> Outcome {
+        let Reduced { mdp, cost, slack, origins, nodes } = self.reduce();
+        let weights = || self.costs.start.iter().map(|&(state, weight)| (state as usize, weight));
+        let settled = || weights().filter_map(|(state, weight)| Some((weight, self.known[state]?)));
+        let start: Vec<(u32, f64)> =
+            weights().filter(|entry| nodes[entry.0] != NONE).map(|(state, weight)| (nodes[state], weight)).collect();
+        solver.warm = None;
+        let inner = solver.solve(&Problem {
+            mdp: &mdp,
+            cost: &cost,
+            slack: &slack,
+            criterion: Criterion::Stopping,
+            start: &start,
+        });
+        let mut is_decided = vec![true; rule.len()];
+        let leaves =
+            |state: usize| nodes[state] != NONE && origins[inner.rule[nodes[state] as usize] as usize].0 != NONE;
+        (0..rule.len()).filter(|&state| leaves(state)).for_each(|state| is_decided[state] = false);
+        for (state, choice) in
+            inner.rule.iter().map(|&choice| origins[choice as usize]).filter(|origin| origin.0 != NONE)
+        {
+            (rule[state as usize], is_decided[state as usize]) = (choice, true);
+        }
+        if self.free.count > 0 {
+            self.predecessors.attract(&mut is_decided, &mut rule, |_, choice| self.free.inside[choice]);
+        }
+        let values = (0..rule.len())
+            .map(|state| self.known[state].unwrap_or_else(|| inner.values[nodes[state] as usize]))
+            .collect();
+        // A start that may never end has no finite value, whatever the others are worth.
+        let bounds = match settled().map(|term| term.1).filter(|value| value.is_infinite()).reduce(f64::max) {
+            Some(infinite) => Interval::exactly(infinite),
+            None if start.is_empty() => Interval::weighted(settled()),
+            None => Interval::weighted(settled()).plus(inner.bounds),
+        };
+        Outcome { bounds, values, rule }
+    }
+
+    /// States are numbered so that successors tend to come first, and one sweep solves what has no cycle.
+    fn reduce(&self) -> Reduced {
+        let Costs { mdp, cost, slack, .. } = self.costs;
+        let order = Components::of(mdp, |choice| self.usable[choice]).states;
+        let (members, mut nodes, mut firsts) = (self.free.members(), vec![NONE; mdp.states()], Vec::new());
+        for &state in order.iter().filter(|&&state| self.known[state as usize].is_none()) {
+            if nodes[state as usize] == NONE {
+                nodes[state as usize] = firsts.len() as u32;
+                members
+                    .get(self.free.component[state as usize] as usize)
+                    .into_iter()
+                    .flatten()
+                    .for_each(|&member| nodes[member as usize] = firsts.len() as u32);
+                firsts.push(state);
+            }
+        }
+        let (sink, mut row) = (firsts.len() as u32, Vec::new());
+        let mut reduced = Reduced {
+            mdp: Mdp::default(),
+            cost: Vec::new(),
+            slack: Vec::new(),
+            origins: Vec::new(),
+            nodes: Vec::new(),
+        };
+        let push = |reduced: &mut Reduced, row: &mut Vec<(u32, f64)>, cost: f64, slack: f64, origin| {
+            reduced.mdp.push_choice(row);
+            reduced.cost.push(cost);
+            reduced.slack.push(slack);
+            reduced.origins.push(origin);
+        };
+        for (node, first) in firsts.iter().enumerate() {
+            let component = self.free.component[*first as usize] as usize;
+            if let Some(&value) = self.staying.get(component) {
+                push(&mut reduced, &mut vec![(sink, 1.0)], value, 0.0, (NONE, NONE));
+            }
+            for &state in members.get(component).map_or(std::slice::from_ref(first), Vec::as_slice) {
+                let moves = |&choice: &usize| {
+                    self.usable[choice] && mdp.successors(choice).any(|next| nodes[next] as usize != node)
+                };
+                for choice in mdp.choices(state as usize).filter(moves) {
+                    let mut total = cost.get(choice).copied().unwrap_or(0.0);
+                    let mut size = total.abs();
+                    for (next, probability) in mdp.row(choice) {
+                        let term = probability * self.known[next].unwrap_or(0.0);
+                        (total, size) = (total + term, size + term.abs());
+                        row.push((nodes[next].min(sink), probability));
+                    }
+                    let cancelled = (size - total.abs()) * (row.len() + 8) as f64 * f64::EPSILON;
+                    push(
+                        &mut reduced,
+                        &mut row,
+                        total,
+                        cancelled + slack.get(choice).copied().unwrap_or(0.0),
+                        (state, choice as u32),
+                    );
+                }
+            }
+            reduced.mdp.end_state();
+        }
+        push(&mut reduced, &mut vec![(sink, 1.0)], 0.0, 0.0, (NONE, NONE));
+        reduced.mdp.end_state();
+        Reduced { nodes, ..reduced }
+    }
+}
+
+/// The choices that pass `keep`, given their state.
+pub fn choices_where(mdp: &Mdp, keep: impl Fn(usize, usize) -> bool) -> Vec<bool> {
+    (0..mdp.states())
+        .flat_map(|state| mdp.choices(state).map(move |choice| (state, choice)))
+        .map(|(state, choice)| keep(state, choice))
+        .collect()
+}

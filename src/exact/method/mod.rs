@@ -1,0 +1,106 @@
+//! The methods. Each proposes values and a rule, and none is believed: only `certificate` gives bounds.
+
+mod certificate;
+pub mod linear_program;
+mod modified;
+mod policy_iteration;
+mod value_iteration;
+
+use super::bellman::{Criterion, Iterate, Problem};
+use super::chain::Chain;
+use super::interval::Interval;
+use crate::clock::Deadline;
+use serde::Serialize;
+
+/// Up to this many states, linear solves cost nothing to speak of.
+pub const SMALL: usize = 1000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Method {
+    ValueIteration,
+    PolicyIteration,
+    LinearProgram,
+    /// Policy iteration that looks some sweeps ahead before each improvement.
+    LookAhead,
+    /// Modified policy iteration for as long as it converges fast, then `LookAhead`.
+    Modified,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Effort {
+    pub method: Method,
+    pub tolerance: f64,
+    pub deadline: Deadline,
+}
+
+impl Effort {
+    pub fn with_tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance, ..self }
+    }
+}
+
+/// A rule that is worth a value within `bounds`, which also hold the optimum.
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub bounds: Interval,
+    pub values: Vec<f64>,
+    pub rule: Vec<u32>,
+}
+
+/// Solves problems one after another, keeping what the next can use.
+pub struct Solver {
+    pub effort: Effort,
+    pub chain: Chain,
+    /// Where to start the next problem, which must then be on the same transitions.
+    pub warm: Option<Iterate>,
+}
+
+impl Solver {
+    pub fn new(effort: Effort) -> Self {
+        Self { effort, chain: Chain::default(), warm: None }
+    }
+
+    pub fn solve(&mut self, problem: &Problem) -> Outcome {
+        let (effort, chain) = (self.effort, &mut self.chain);
+        let is_warm = self.warm.is_some();
+        let cold = || Iterate { values: vec![0.0; problem.mdp.states()], rule: problem.mdp.first_choices() };
+        let mut iterate = self.warm.take().unwrap_or_else(cold);
+        let mut bounds = match effort.method {
+            Method::ValueIteration => value_iteration::run(problem, &mut iterate, chain, effort),
+            Method::PolicyIteration => policy_iteration::run(problem, &mut iterate, chain, effort, false),
+            Method::LinearProgram => {
+                linear_program::propose(problem, &mut iterate, effort.deadline);
+                policy_iteration::run(problem, &mut iterate, chain, effort, false)
+            }
+            Method::LookAhead | Method::Modified => {
+                // A chain that has needed linear solves before will need them again.
+                let sweeps_first =
+                    effort.method == Method::Modified && problem.mdp.states() > SMALL && !(is_warm && chain.is_used());
+                match sweeps_first.then(|| modified::run(problem, &mut iterate, effort)) {
+                    Some(bounds) if bounds.is_within(effort.tolerance) || effort.deadline.has_passed() => bounds,
+                    _ => policy_iteration::run(problem, &mut iterate, chain, effort, true),
+                }
+            }
+        };
+        if !bounds.is_within(effort.tolerance) && !effort.deadline.has_passed() {
+            bounds = certificate::finish(problem, &mut iterate, bounds, chain, effort);
+        }
+        Outcome { bounds: bounds.meet(by_signs(problem)), values: iterate.values, rule: iterate.rule }
+    }
+}
+
+/// What the range of the costs alone says about every rule.
+fn by_signs(problem: &Problem) -> Interval {
+    let slack = |choice: usize| problem.slack.get(choice).copied().unwrap_or(0.0);
+    let ends =
+        problem.cost.iter().enumerate().map(|(choice, &cost)| (cost - 2.0 * slack(choice), cost + 2.0 * slack(choice)));
+    let (low, high) = ends.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), (a, b)| (low.min(a), high.max(b)));
+    match problem.criterion {
+        Criterion::Average => Interval::new(low, high),
+        Criterion::Discounted(discount) => Interval::new(low, high).scaled(1.0 / (1.0 - discount)),
+        Criterion::Stopping => {
+            Interval::new(if low >= 0.0 { 0.0 } else { f64::NAN }, if high <= 0.0 { 0.0 } else { f64::NAN })
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! Exact answers over tables. Whatever method proposes an answer, its bounds are proved, rounding included.
+
+mod bellman;
+mod chain;
+mod constrained;
+mod evaluation;
+mod interval;
+mod linear;
+mod measure;
+mod method;
+
+pub use constrained::Attainment;
+pub use constrained::conflict::Conflict;
+pub use evaluation::{Judge, Valuation};
+pub use interval::Interval;
+pub use method::{Effort, Method, SMALL};
+
+use crate::limits::Limit;
+use crate::model::mdp::Mdp;
+use crate::model::policy::Policy;
+use crate::program::measure::{Constraint, Objective};
+
+pub struct Optimum {
+    /// Certain to hold the optimum and, where that is attained, the policy's value.
+    pub bounds: Interval,
+    pub policy: Policy,
+    /// The objective under the policy.
+    pub valuation: Valuation,
+    /// Each constraint's measure under the policy.
+    pub constraints: Vec<Interval>,
+    /// Empty where they are not known.
+    pub multipliers: Vec<f64>,
+    pub attainment: Attainment,
+}
+
+pub fn optimize(
+    judge: &Judge,
+    objective: &Objective,
+    constraints: &[Constraint],
+    effort: Effort,
+) -> Result<Result<Optimum, Conflict>, Limit> {
+    if constraints.is_empty() {
+        let (valuation, policy) = judge.extreme(0, objective.sign(), effort)?;
+        let (bounds, attainment) = (valuation.bounds, Attainment::Attained);
+        return Ok(Ok(Optimum {
+            bounds,
+            policy,
+            valuation,
+            constraints: Vec::new(),
+            multipliers: Vec::new(),
+            attainment,
+        }));
+    }
+    Ok(constrained::solve(judge, constraints, objective.sign(), effort)?.map(|found| Optimum {
+        bounds: found.bounds.signed(objective.sign()),
+        policy: found.policy,
+        constraints: found.values[1..].iter().map(|value| value.bounds).collect(),
+        valuation: found.values.into_iter().next().unwrap_or_default(),
+        multipliers: found.multipliers,
+        attainment: found.attainment,
+    }))
+}
+
+/// Whether the interior-point solver's factorizations would fit in time and memory.
+pub fn suits_linear_program(mdp: &Mdp) -> bool {
+    mdp.transition_count() <= 3_000_000 && linear::elimination_cost(mdp) <= method::linear_program::MOST_OPERATIONS
+}

@@ -1,0 +1,35 @@
+//! A user's formula in `n`.
+
+use crate::code::{Code, Machine, Register, Stage};
+use crate::program::Program;
+use crate::program::graph::{Source, Term};
+
+#[derive(Clone, Debug)]
+pub struct Schedule {
+    code: Code,
+    result: Register,
+}
+
+pub struct Scheduler<'a> {
+    machine: Machine<'a>,
+    result: Register,
+}
+
+impl Schedule {
+    pub fn compile(program: &Program, term: Term) -> Self {
+        let code = Code::compile(program, &[], &[term]);
+        Self { result: code.register(term), code }
+    }
+
+    pub fn start(&self) -> Scheduler<'_> {
+        Scheduler { machine: Machine::new(&self.code), result: self.result }
+    }
+}
+
+impl Scheduler<'_> {
+    pub fn at(&mut self, n: u64) -> f64 {
+        self.machine.set(Source::Update, &[(n as f64).to_bits()]);
+        self.machine.run(Stage::State);
+        self.machine.real(self.result)
+    }
+}

@@ -1,0 +1,42 @@
+//! A compiler for Markov decision processes written in `.mdp` files. A model is written once, and both its exact
+//! tables and its simulator come from that text, so every answer is proved or graded against the truth.
+//!
+//! The stages are [`load`], [`check`], [`plan`] and [`solve`]:
+//!
+//! ```
+//! let mut overrides = sarl::Overrides::default();
+//! overrides.set.push("N=9".into());
+//! let model = sarl::check(sarl::load("models:tandem", &overrides)?)?;
+//! let solution = sarl::solve(&sarl::plan(&model)?, &sarl::Run::default())?;
+//!
+//! assert_eq!(solution.status(), sarl::Status::Optimal);
+//! let (low, high) = solution.bounds().unwrap();
+//! assert!(6.315_086 < low && high < 6.315_087);
+//! # Ok::<(), sarl::Error>(())
+//! ```
+
+mod catalog;
+mod check;
+mod cli;
+mod clock;
+mod code;
+mod diagnostic;
+mod driver;
+mod exact;
+mod learn;
+mod limits;
+mod model;
+mod plan;
+mod program;
+mod report;
+mod source;
+mod structure;
+mod syntax;
+
+pub use cli::command_line;
+pub use driver::model::{Model, Plan, check, plan};
+pub use driver::solve::{Run, Solution, solve};
+pub use driver::{Error, Source, load, load_text};
+pub use report::message::{Message, Place, Severity};
+pub use report::solution::{Size, Status};
+pub use syntax::load::Overrides;

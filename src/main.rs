@@ -1,0 +1,5 @@
+//! The `sarl` program.
+
+fn main() -> std::process::ExitCode {
+    sarl::command_line(std::env::args_os())
+}

@@ -1,0 +1,107 @@
+//! A program's routines as register code. Tables and the simulator both run these.
+
+use crate::code::{Code, Machine, Register};
+use crate::program::graph::Term;
+use crate::program::space::Space;
+use crate::program::{Formula, Program, Routine};
+
+/// One routine, with whatever else is computed beside it.
+#[derive(Clone, Debug)]
+pub struct Compiled {
+    pub code: Code,
+    pub routine: Routine,
+    /// The variables that it sets.
+    pub space: Space,
+    /// `'` where it sets next values.
+    pub mark: &'static str,
+    pub values: Vec<Register>,
+    assertions: Vec<Register>,
+    pub gates: Vec<(Formula, Register)>,
+    /// Reals that must be finite.
+    pub amounts: Vec<(Formula, Register)>,
+    /// Formulas in the state alone.
+    pub marks: Vec<(Formula, Register)>,
+}
+
+impl Compiled {
+    fn new(program: &Program, routine: &Routine, space: &Space, [gates, amounts, marks]: [Vec<Formula>; 3]) -> Self {
+        let terms = |formulas: &[Formula]| formulas.iter().map(|formula| formula.term).collect::<Vec<Term>>();
+        let assertions: Vec<Term> = routine.assertions.iter().map(|assertion| assertion.fails).collect();
+        let outputs = [&routine.values[..], &assertions, &terms(&amounts), &terms(&marks)].concat();
+        let code = Code::compile(program, &terms(&gates), &outputs);
+        let registers = |terms: &[Term]| terms.iter().map(|&term| code.register(term)).collect();
+        let placed = |formulas: Vec<Formula>| {
+            formulas.into_iter().map(|formula| (formula.clone(), code.register(formula.term))).collect()
+        };
+        Self {
+            routine: routine.clone(),
+            space: space.clone(),
+            mark: "",
+            values: registers(&routine.values),
+            assertions: registers(&assertions),
+            gates: placed(gates),
+            amounts: placed(amounts),
+            marks: placed(marks),
+            code,
+        }
+    }
+
+    /// Whether the action is available; `None` where a condition is undefined.
+    #[inline]
+    pub fn is_open(&self, machine: &Machine) -> Option<bool> {
+        match self.gates.iter().map(|gate| machine.word(gate.1)).find(|&word| word != 1) {
+            None => Some(true),
+            Some(0) => Some(false),
+            Some(_) => None,
+        }
+    }
+
+    /// Whether a finished branch passes every check but that of its domains.
+    #[inline]
+    pub fn holds(&self, machine: &Machine) -> bool {
+        self.assertions.iter().all(|&register| machine.word(register) == 0)
+            && self.amounts.iter().all(|amount| machine.real(amount.1).is_finite())
+    }
+
+    /// Copies out a finished branch's values, and says whether it is sound.
+    #[inline]
+    pub fn read(&self, machine: &Machine, point: &mut [u64]) -> bool {
+        let mut inside = true;
+        for ((word, &register), slot) in point.iter_mut().zip(&self.values).zip(&self.space.slots) {
+            *word = machine.word(register);
+            inside &= slot.domain.contains(*word);
+        }
+        inside && self.holds(machine)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Routines {
+    pub initial: Compiled,
+    /// Its amounts are the program's costs, then those of its measures.
+    pub step: Compiled,
+    pub observe: Compiled,
+    pub policy: Option<Compiled>,
+}
+
+impl Routines {
+    pub fn compile(program: &Program) -> Self {
+        let plain = |routine, space| Compiled::new(program, routine, space, Default::default());
+        let measured = program.measures().filter_map(|measure| measure.amount.as_ref());
+        let amounts = program.costs.iter().chain(measured).chain(&program.roots).cloned().collect();
+        let marks =
+            program.measures().flat_map(|measure| [&measure.target, &measure.avoiding, &measure.last]).flatten();
+        let step = Compiled::new(
+            program,
+            &program.transition,
+            &program.states,
+            [program.allow.clone(), amounts, marks.cloned().collect()],
+        );
+        Self {
+            initial: plain(&program.initial, &program.states),
+            step: Compiled { mark: "'", ..step },
+            observe: plain(&program.observe, &program.observations),
+            policy: program.policy.as_ref().map(|policy| plain(policy, &program.actions)),
+        }
+    }
+}

@@ -1,0 +1,226 @@
+//! Builds the tables breadth first. Threads expand the states, and one thread numbers what they find, in order,
+//! so the tables do not depend on how many threads there are.
+
+use super::compiled::{Compiled, Routines};
+use super::expand::{Expander, Expansion};
+use super::explain::Explainer;
+use super::faults::Faults;
+use super::mdp::{Mdp, merge};
+use super::states::States;
+use super::tables::{Columns, Tables};
+use crate::code::{Machine, Stage};
+use crate::diagnostic::{Code, Diagnostic, Diagnostics, words};
+use crate::limits::{Limit, Limits};
+use crate::program::Program;
+use rayon::prelude::*;
+
+/// The work of one thread between two numberings, and the least that is worth a thread.
+const RUN_WORK: u64 = 1 << 20;
+const LEAST_RUN_WORK: u64 = 1 << 13;
+
+pub enum Unlisted {
+    /// Nothing is wrong with the model, but it cannot be listed, for this reason.
+    Because(Diagnostic),
+    /// The faults have been reported.
+    Faulty,
+}
+
+struct Lister<'a> {
+    program: &'a Program,
+    limits: &'a Limits,
+    tables: Tables,
+    faults: Faults,
+    rescaled: Option<(u32, f64)>,
+    work: u64,
+}
+
+/// The states of `earlier`, a regime before this one, are listed too, under the same numbers.
+pub fn list(
+    program: &Program,
+    routines: &Routines,
+    earlier: Option<&Tables>,
+    limits: &Limits,
+    diagnostics: &mut Diagnostics,
+) -> Result<Tables, Unlisted> {
+    require_finite(program, routines).map_err(Unlisted::Because)?;
+    let refusal = |limit| Unlisted::Because(refusal(program, limits, limit));
+    if program.actions.size().is_none_or(|size| size > limits.get(Limit::Branches)) {
+        return Err(refusal(Limit::Branches));
+    }
+    let states = match (earlier, program.states.size().filter(|_| program.all_states_exist)) {
+        (Some(tables), _) => tables.states.clone(),
+        (None, Some(size)) if size > limits.get(Limit::States) => return Err(refusal(Limit::States)),
+        (None, Some(size)) => States::all(&program.states, size),
+        (None, None) => States::empty(&program.states),
+    };
+    let columns = vec![Columns::default(); program.measures().count()];
+    let tables = Tables { mdp: Mdp::default(), states, actions: Vec::new(), start: Vec::new(), columns };
+    let mut lister = Lister { program, limits, tables, faults: Faults::default(), rescaled: None, work: 0 };
+    let has_start = lister.start(&routines.initial, diagnostics);
+    let listed = has_start.and_then(|_| lister.explore(&routines.step));
+    let Lister { mut tables, faults, rescaled, .. } = lister;
+    if let Some((draw, sum)) = rescaled {
+        let message = format!("these probabilities can sum to {}, and were rescaled to 1", words::number(sum));
+        let warning =
+            Diagnostic::new(Code::Rescaled, message).label(program.graph.draws()[draw as usize].span, "rescaled");
+        diagnostics.push(warning.help("write exact fractions, such as `1/3`"));
+    }
+    if !faults.is_empty() || has_start == Ok(false) {
+        faults.report(program, &tables, |_| true, diagnostics);
+        return Err(Unlisted::Faulty);
+    }
+    listed.map_err(refusal)?;
+    tables.mdp.targets.shrink_to_fit();
+    tables.mdp.probabilities.shrink_to_fit();
+    Ok(tables)
+}
+
+fn refusal(program: &Program, limits: &Limits, limit: Limit) -> Diagnostic {
+    let diagnostic = limits.refusal(limit, "listing this model");
+    match limit {
+        Limit::States => program.states.slots.first().map(|slot| (slot.span, "too many states")),
+        _ => Some((program.transition.span, "too much to list")).filter(|_| !program.states.slots.is_empty()),
+    }
+    .into_iter()
+    .fold(diagnostic, |diagnostic, (span, text)| diagnostic.label(span, text))
+}
+
+fn require_finite(program: &Program, routines: &Routines) -> Result<(), Diagnostic> {
+    let draws = routines
+        .step
+        .code
+        .draws()
+        .chain(routines.initial.code.draws())
+        .map(|draw| &program.graph.draws()[draw as usize]);
+    let variable =
+        program.states.real_slot().or(program.actions.real_slot()).map(|slot| (slot.span, "a real variable"));
+    match variable.or(draws.filter(|draw| draw.law.is_real()).map(|draw| (draw.span, "a real-valued draw")).next()) {
+        None => Ok(()),
+        Some((span, what)) => Err(Diagnostic::new(
+            Code::Unsupported,
+            format!("a model with {what} cannot be listed, and solving it by simulation alone is not supported yet"),
+        )
+        .label(span, what)
+        .help("put it on a grid of integers; `sarl simulate` runs the model as it is")),
+    }
+}
+
+impl Lister<'_> {
+    /// Gives whether the start is sound.
+    fn start(&mut self, initial: &Compiled, diagnostics: &mut Diagnostics) -> Result<bool, Limit> {
+        let Tables { states, start, .. } = &mut self.tables;
+        let (mut machine, mut key, mut found) =
+            (Machine::new(&initial.code), vec![0; states.packing.width], Vec::new());
+        machine.run(Stage::Action);
+        let is_listed = machine.branches(self.limits.get(Limit::States) as usize / key.len(), |machine, outcome| {
+            let values = initial.values.iter().map(|&register| machine.word(register));
+            match outcome {
+                Ok(probability) if states.packing.pack(values, &mut key) && initial.holds(machine) => {
+                    start.push((states.insert(&key), probability))
+                }
+                _ if !found.is_empty() => {}
+                Ok(_) => found = Explainer::new(self.program, initial, machine).branch(),
+                Err(fault) => found.push(Explainer::new(self.program, initial, machine).draw(&fault)),
+            }
+        });
+        merge(start);
+        self.rescaled = machine.rescaled;
+        let is_sound = found.is_empty();
+        for mut diagnostic in found {
+            diagnostic.message += ", at the start";
+            diagnostics.push(diagnostic);
+        }
+        if is_listed || !is_sound { Ok(is_sound) } else { Err(Limit::States) }
+    }
+
+    fn explore(&mut self, step: &Compiled) -> Result<(), Limit> {
+        let expander = |_| Expander::new(self.program, step, self.limits, self.tables.states.packing.width);
+        let mut expanders: Vec<Expander> = (0..rayon::current_num_threads()).map(expander).collect();
+        while self.tables.mdp.states() < self.tables.states.len() {
+            let (states, done) = (&self.tables.states, self.tables.mdp.states());
+            let (waiting, each) = (states.len() - done, if done == 0 { RUN_WORK } else { self.work / done as u64 + 1 });
+            let threads = expanders.len().min((waiting as u64 * each / LEAST_RUN_WORK) as usize).min(waiting).max(1);
+            let length = waiting.div_ceil(threads).min((RUN_WORK / each).max(1) as usize);
+            let expand = |(at, expander): (usize, &mut Expander)| {
+                expander.expand(
+                    states,
+                    (done + at * length).min(states.len())..(done + (at + 1) * length).min(states.len()),
+                )
+            };
+            let expansions: Vec<Expansion> = match &mut expanders[..threads] {
+                [only] => vec![expand((0, only))],
+                several => several.par_iter_mut().enumerate().map(expand).collect(),
+            };
+            for expansion in expansions {
+                let is_whole = expansion.choice_ends.len() == length;
+                self.append(expansion)?;
+                if !is_whole {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn append(&mut self, run: Expansion) -> Result<(), Limit> {
+        self.faults.append(run.faults);
+        self.rescaled = self.rescaled.or(run.rescaled);
+        self.work += run.work;
+        run.passed.map_or(Ok(()), Err)?;
+        let Tables { mdp, states, actions, columns, .. } = &mut self.tables;
+        let (choices, transitions) = (mdp.choice_count() as u32, mdp.transition_count() as u32);
+        extend(&mut mdp.first_choice, run.choice_ends.iter().map(|end| choices + end));
+        extend(&mut mdp.first_transition, run.transition_ends.iter().map(|end| transitions + end));
+        extend(&mut mdp.probabilities, run.transitions.iter().map(|entry| entry.1));
+        match &run.wide {
+            None => extend(&mut mdp.targets, run.transitions.iter().map(|entry| states.insert(&[entry.0]))),
+            Some(wide) => {
+                extend(&mut mdp.targets, run.transitions.iter().map(|entry| states.insert(wide.key(entry.0 as usize))))
+            }
+        }
+        extend(actions, run.actions.iter().copied());
+        let amount_count = run.amounts.len() / run.actions.len().max(1);
+        let mark_count = run.marks.len() / run.choice_ends.len().max(1);
+        let (mut amounts, mut marks) = (0..amount_count, 0..mark_count);
+        for (measure, columns) in self.program.measures().zip(columns) {
+            if let Some(at) = measure.amount.as_ref().and_then(|_| amounts.next()) {
+                extend(&mut columns.amount, run.amounts[at..].iter().step_by(amount_count).copied());
+            }
+            let mut words = |formula: &Option<_>| {
+                let first = formula.as_ref().and_then(|_| marks.next()).unwrap_or(run.marks.len());
+                run.marks[first..].iter().step_by(mark_count.max(1))
+            };
+            columns.target.extend(words(&measure.target).map(|&word| word == 1));
+            columns.avoiding.extend(words(&measure.avoiding).map(|&word| word == 1));
+            columns.last.extend(words(&measure.last).map(|&word| f64::from_bits(word)));
+        }
+        self.within_limits(amount_count)
+    }
+
+    fn within_limits(&self, amounts: usize) -> Result<(), Limit> {
+        let Tables { mdp, states, .. } = &self.tables;
+        let bytes =
+            12 * mdp.transition_count() + (8 + 8 * amounts) * mdp.choice_count() + 4 * mdp.states() + states.bytes();
+        let uses = [
+            (Limit::States, states.len() as u64, false),
+            (Limit::Transitions, mdp.transition_count() as u64, true),
+            (Limit::Memory, bytes as u64 / 1_000_000, false),
+            (Limit::Work, self.work, true),
+        ];
+        // States that are known and waiting will cost about what the others did, so a hopeless model ends early.
+        let growth = states.len() as f64 / mdp.states().max(1) as f64;
+        let is_passed = |&(limit, used, grows): &(Limit, u64, bool)| {
+            let most = self.limits.get(limit);
+            used > most || (grows && used > most / 20 && used as f64 * growth > 10.0 * most as f64)
+        };
+        uses.into_iter().find(is_passed).map_or(Ok(()), |(limit, ..)| Err(limit))
+    }
+}
+
+/// Grows by a quarter and not by half, as the tables are most of the program's memory.
+fn extend<T>(vector: &mut Vec<T>, items: impl ExactSizeIterator<Item = T>) {
+    if vector.capacity() - vector.len() < items.len() {
+        vector.reserve_exact(items.len().max(vector.len() / 4));
+    }
+    vector.extend(items);
+}

@@ -1,0 +1,89 @@
+//! Transitions as row-grouped sparse rows: a state has choices, and a choice has successors.
+
+use std::ops::Range;
+
+/// Stands for no state, choice or component.
+pub const NONE: u32 = u32::MAX;
+
+/// A choice lists each successor once. Solvers take the chance of staying put to be what the other successors
+/// leave, which keeps `1 - 1e-12` exact.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mdp {
+    pub first_choice: Vec<u32>,
+    pub first_transition: Vec<u32>,
+    pub targets: Vec<u32>,
+    pub probabilities: Vec<f64>,
+}
+
+impl Default for Mdp {
+    fn default() -> Self {
+        Self { first_choice: vec![0], first_transition: vec![0], targets: Vec::new(), probabilities: Vec::new() }
+    }
+}
+
+impl Mdp {
+    pub fn states(&self) -> usize {
+        self.first_choice.len() - 1
+    }
+
+    pub fn choice_count(&self) -> usize {
+        self.first_transition.len() - 1
+    }
+
+    pub fn transition_count(&self) -> usize {
+        self.targets.len()
+    }
+
+    pub fn is_chain(&self) -> bool {
+        self.choice_count() == self.states()
+    }
+
+    #[inline]
+    pub fn choices(&self, state: usize) -> Range<usize> {
+        self.first_choice[state] as usize..self.first_choice[state + 1] as usize
+    }
+
+    #[inline]
+    pub fn transitions(&self, choice: usize) -> Range<usize> {
+        self.first_transition[choice] as usize..self.first_transition[choice + 1] as usize
+    }
+
+    #[inline]
+    pub fn successors(&self, choice: usize) -> impl Iterator<Item = usize> + Clone {
+        self.targets[self.transitions(choice)].iter().map(|&target| target as usize)
+    }
+
+    #[inline]
+    pub fn row(&self, choice: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
+        self.successors(choice).zip(self.probabilities[self.transitions(choice)].iter().copied())
+    }
+
+    /// The first choice of each state.
+    pub fn first_choices(&self) -> Vec<u32> {
+        self.first_choice[..self.states()].to_vec()
+    }
+
+    /// Adds a choice to the state being built, merging entries with one target. `row` is left empty.
+    pub fn push_choice(&mut self, row: &mut Vec<(u32, f64)>) {
+        merge(row);
+        self.targets.extend(row.iter().map(|entry| entry.0));
+        self.probabilities.extend(row.drain(..).map(|entry| entry.1));
+        self.first_transition.push(self.targets.len() as u32);
+    }
+
+    pub fn end_state(&mut self) {
+        self.first_choice.push(self.choice_count() as u32);
+    }
+}
+
+/// Sorts by key, and adds up the weights of equal keys.
+#[inline]
+pub fn merge<K: Ord + Copy>(entries: &mut Vec<(K, f64)>) {
+    entries.sort_by_key(|entry| entry.0);
+    entries.dedup_by(|later, kept| {
+        if later.0 == kept.0 {
+            kept.1 += later.1;
+        }
+        later.0 == kept.0
+    });
+}

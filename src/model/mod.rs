@@ -1,0 +1,91 @@
+//! What the register code yields: `Tables`, with every branch listed, and a `Simulator`, which draws one.
+
+#[cfg(test)]
+mod agreement;
+mod compiled;
+mod expand;
+mod explain;
+mod faults;
+mod listing;
+pub mod mdp;
+pub mod outcomes;
+pub mod policy;
+pub mod policy_file;
+pub mod simulator;
+pub mod states;
+pub mod tables;
+
+pub use compiled::Routines;
+
+use crate::diagnostic::{Checked, Diagnostic, Diagnostics, Reported};
+use crate::limits::Limits;
+use crate::program::Program;
+use listing::Unlisted;
+use tables::Tables;
+
+/// The model under one regime.
+#[derive(Debug)]
+pub struct Dynamics {
+    pub routines: Routines,
+    /// Or why there are none.
+    pub tables: Result<Tables, Diagnostic>,
+}
+
+/// A program with all that is derived from it.
+#[derive(Debug)]
+pub struct Model {
+    pub program: Program,
+    /// At the start, and then under each regime.
+    pub dynamics: Vec<Dynamics>,
+    /// The file's policy over the tables, where it has one that reads the state.
+    policy: Option<Vec<f64>>,
+    /// Steps that were simulated to look for faults which listing could not.
+    pub sampled: u64,
+}
+
+impl Model {
+    pub fn new(program: Program, limits: &Limits, diagnostics: &mut Diagnostics) -> Checked<Self> {
+        let (mut dynamics, mut sampled) = (Vec::<Dynamics>::new(), 0);
+        for own in program.under_each_regime() {
+            let routines = Routines::compile(own);
+            let listed = match dynamics.last().map(|earlier| &earlier.tables) {
+                Some(Err(reason)) => Err(Unlisted::Because(reason.clone())),
+                earlier => {
+                    listing::list(own, &routines, earlier.and_then(|tables| tables.as_ref().ok()), limits, diagnostics)
+                }
+            };
+            let tables = match listed {
+                Ok(tables) => Ok(tables),
+                Err(Unlisted::Because(reason)) => Err(reason),
+                Err(Unlisted::Faulty) => return Err(Reported),
+            };
+            let has_policy = own.policy.is_some() || own.actions.real_slot().is_none();
+            if (tables.is_err() || !own.observations.slots.is_empty()) && has_policy {
+                let note = |fault: simulator::Fault| {
+                    diagnostics.push(fault.help("this was met by simulating the model; there may be more"))
+                };
+                sampled += simulator::sample(own, &routines).map_err(note)?;
+            }
+            dynamics.push(Dynamics { routines, tables });
+        }
+        let policy = match &dynamics[0] {
+            Dynamics { routines: Routines { policy: Some(policy), .. }, tables: Ok(tables) }
+                if program.observations.slots.is_empty() =>
+            {
+                Some(policy::declared(&program, policy, tables, limits, diagnostics)?)
+            }
+            _ => None,
+        };
+        Ok(Self { program, dynamics, policy, sampled })
+    }
+
+    /// At the start.
+    pub fn tables(&self) -> Result<&Tables, Diagnostic> {
+        self.dynamics[0].tables.as_ref().map_err(Diagnostic::clone)
+    }
+
+    /// Each choice's probability under the file's policy, which by default is uniform.
+    pub fn policy(&self, tables: &Tables) -> Vec<f64> {
+        self.policy.clone().unwrap_or_else(|| policy::uniform_chances(&tables.mdp))
+    }
+}

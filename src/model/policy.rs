@@ -1,0 +1,172 @@
+//! Policies over listed states, and the one that the model's file declares.
+
+use super::compiled::Compiled;
+use super::explain::Explainer;
+use super::faults::Faults;
+use super::mdp::Mdp;
+use super::tables::Tables;
+use crate::code::{Machine, Stage};
+use crate::diagnostic::{Checked, Code, Diagnostic, Diagnostics, Reported, Span, words};
+use crate::limits::{Limit, Limits};
+use crate::program::Program;
+use crate::program::arithmetic::Word;
+use crate::program::graph::Source;
+use std::sync::Arc;
+
+/// What to do in each state.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Rule {
+    /// A choice for each state.
+    Pure(Vec<u32>),
+    /// A probability for each choice.
+    Mixed(Vec<f64>),
+}
+
+#[derive(Clone, Debug)]
+pub enum Policy {
+    Stationary(Rule),
+    /// A rule for each step of a horizon. Steps that are alike share one.
+    Timed(Vec<Arc<Rule>>),
+}
+
+/// Each choice's probability under the uniform policy.
+pub fn uniform_chances(mdp: &Mdp) -> Vec<f64> {
+    (0..mdp.states())
+        .map(|state| mdp.choices(state).len())
+        .flat_map(|n| std::iter::repeat_n(1.0 / n as f64, n))
+        .collect()
+}
+
+impl Rule {
+    /// The choices of a state that it takes, with their probabilities.
+    pub fn choices(&self, mdp: &Mdp, state: usize) -> impl Iterator<Item = (usize, f64)> {
+        let range = match self {
+            Rule::Pure(choices) => choices[state] as usize..choices[state] as usize + 1,
+            Rule::Mixed(_) => mdp.choices(state),
+        };
+        range.map(move |choice| (choice, self.chance(state, choice))).filter(|entry| entry.1 > 0.0)
+    }
+
+    pub fn chance(&self, state: usize, choice: usize) -> f64 {
+        match self {
+            Rule::Pure(choices) => f64::from(u8::from(choices[state] as usize == choice)),
+            Rule::Mixed(chances) => chances[choice],
+        }
+    }
+
+    /// The choice that a uniform number from 0 to 1 picks.
+    pub fn draw(&self, mdp: &Mdp, state: usize, mut uniform: f64) -> usize {
+        let mut last = mdp.choices(state).start;
+        for (choice, chance) in self.choices(mdp, state) {
+            (last, uniform) = (choice, uniform - chance);
+            if uniform < 0.0 {
+                break;
+            }
+        }
+        last
+    }
+
+    /// The Markov chain that it leaves.
+    pub fn chain(&self, mdp: &Mdp) -> Mdp {
+        let (mut chain, mut row) = (Mdp::default(), Vec::new());
+        for state in 0..mdp.states() {
+            for (choice, chance) in self.choices(mdp, state) {
+                row.extend(mdp.row(choice).map(|(next, p)| (next as u32, (chance * p).max(f64::MIN_POSITIVE))));
+            }
+            chain.push_choice(&mut row);
+            chain.end_state();
+        }
+        chain
+    }
+
+    /// For each state, the mean of an amount that is given for each choice, and the rounding that cancellation
+    /// leaves in it.
+    pub fn mean(&self, mdp: &Mdp, amount: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let mean = |state: usize| {
+            let terms = self.choices(mdp, state).map(|(choice, chance)| chance * amount[choice]);
+            let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
+            (sum, (size - sum.abs()) * (mdp.choices(state).len() + 4) as f64 * f64::EPSILON)
+        };
+        (0..mdp.states()).map(mean).unzip()
+    }
+}
+
+impl Policy {
+    pub fn rules(&self) -> Vec<&Rule> {
+        match self {
+            Policy::Stationary(rule) => vec![rule],
+            Policy::Timed(rules) => rules.iter().map(|rule| &**rule).collect(),
+        }
+    }
+
+    /// `None` past the horizon.
+    pub fn at(&self, step: u64) -> Option<&Rule> {
+        match self {
+            Policy::Stationary(rule) => Some(rule),
+            Policy::Timed(rules) => rules.get(step as usize).map(|rule| &**rule),
+        }
+    }
+}
+
+pub fn unavailable(program: &Program, action: &[Word], span: Span) -> Diagnostic {
+    let action = words::quoted(&program.actions.describe(action));
+    Diagnostic::new(Code::Policy, format!("the policy takes {action}, which is not available"))
+        .label(span, "in this policy")
+        .help("give no probability to an action that `allow` rules out")
+}
+
+/// The file's policy, by choice. It need be sound only in the states that it reaches; where it is not, it is uniform.
+pub fn declared(
+    program: &Program,
+    policy: &Compiled,
+    tables: &Tables,
+    limits: &Limits,
+    diagnostics: &mut Diagnostics,
+) -> Checked<Vec<f64>> {
+    let mdp = &tables.mdp;
+    let (mut machine, mut action) = (Machine::new(&policy.code), program.actions.start());
+    let mut chances = vec![0.0; mdp.choice_count()];
+    let (mut faults, mut seen) = (Faults::default(), vec![false; mdp.states()]);
+    let mut reached: Vec<usize> = tables.start.iter().map(|entry| entry.0 as usize).collect();
+    reached.iter().for_each(|&state| seen[state] = true);
+    let (mut visited, mut others) = (0, 0..mdp.states());
+    while let Some(state) = reached.get(visited).copied().or_else(|| others.find(|&state| !seen[state])) {
+        let is_reached = visited < reached.len();
+        let mut found = Vec::new();
+        machine.set(Source::State, &tables.states.point(state));
+        machine.run(Stage::State);
+        let is_listed = machine.branches(limits.get(Limit::Branches) as usize, |machine, outcome| {
+            let is_sound = outcome.is_ok() && policy.read(machine, &mut action);
+            match (tables.choice(program, state, &action).filter(|_| is_sound), outcome) {
+                (Some(choice), Ok(probability)) => chances[choice] += probability,
+                _ if !found.is_empty() => {}
+                (_, Ok(_)) if is_sound => found.push(unavailable(program, &action, policy.routine.span)),
+                (_, Ok(_)) => found = Explainer::new(program, policy, machine).branch(),
+                (_, Err(fault)) => found.push(Explainer::new(program, policy, machine).draw(&fault)),
+            }
+        });
+        if !is_listed || machine.work > limits.get(Limit::Work) {
+            let limit = if is_listed { Limit::Work } else { Limit::Branches };
+            return diagnostics
+                .fail(limits.refusal(limit, "listing this policy").label(policy.routine.span, "too much to list"));
+        }
+        if is_reached {
+            visited += 1;
+            faults.record(state, None, found);
+            for next in
+                mdp.choices(state).filter(|&choice| chances[choice] > 0.0).flat_map(|choice| mdp.successors(choice))
+            {
+                if !std::mem::replace(&mut seen[next], true) {
+                    reached.push(next);
+                }
+            }
+        } else if !found.is_empty() {
+            chances[mdp.choices(state)].fill(1.0 / mdp.choices(state).len() as f64);
+        }
+    }
+    if faults.is_empty() {
+        return Ok(chances);
+    }
+    faults.report(program, tables, |choice| chances[choice] > 0.0, diagnostics);
+    Err(Reported)
+}

@@ -1,0 +1,253 @@
+//! Reads a saved policy: a CSV file with a column for each state and action variable, then `probability`.
+
+use super::faults::situation;
+use super::policy::{Policy, Rule, unavailable, uniform_chances};
+use super::tables::Tables;
+use crate::diagnostic::{Code, Diagnostic, Span, words};
+use crate::limits::{Limit, Limits};
+use crate::program::Program;
+use crate::program::arithmetic::Word;
+use crate::program::law::{MOST_SLACK, QUIET_SLACK};
+use crate::program::space::{Domain, Slot};
+use crate::source::grid::{Grid, Row};
+use crate::source::matrix::loosely;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// Where each thing stands in a row.
+struct Header {
+    states: Vec<usize>,
+    actions: Vec<usize>,
+    step: Option<usize>,
+    probability: Option<usize>,
+    width: usize,
+}
+
+struct Reader<'a> {
+    program: &'a Program,
+    tables: &'a Tables,
+    grid: Grid<'a>,
+}
+
+/// The rows of one step: choice, probability and place, by state.
+type Entries = BTreeMap<usize, Vec<(usize, f64, Span)>>;
+
+fn fault(message: String, span: Span, help: impl Into<String>) -> Diagnostic {
+    Diagnostic::new(Code::Policy, message).label(span, "in this row").help(help)
+}
+
+/// The policy, and a warning if its probabilities had to be rescaled.
+pub fn read(
+    program: &Program,
+    tables: &Tables,
+    file: u32,
+    text: &str,
+    limits: &Limits,
+) -> Result<(Policy, Option<Diagnostic>), Diagnostic> {
+    let reader = Reader { program, tables, grid: Grid::new(file, text) };
+    let mut rows = reader.grid.rows();
+    let whole = Span::new(file, 0..0);
+    let header = reader.header(&mut rows, whole)?;
+    let mut steps: BTreeMap<u64, Entries> = BTreeMap::new();
+    for row in rows {
+        let (step, state, choice, probability) = reader.entry(&header, &row)?;
+        let entries = steps.entry(step).or_default().entry(state).or_default();
+        if let Some(&(_, _, first)) = entries.iter().find(|entry| Some(entry.0) == choice) {
+            return Err(fault("this state and action are given twice".into(), row.span, "keep one row")
+                .label(first, "first given here"));
+        }
+        entries.extend(choice.map(|choice| (choice, probability, row.span)));
+    }
+    let horizon = steps.last_key_value().map_or(u64::from(header.step.is_none()), |(&last, _)| last + 1);
+    if horizon.saturating_mul(8 * tables.mdp.choice_count() as u64) / 1_000_000 > limits.get(Limit::Memory) {
+        return Err(limits.refusal(Limit::Memory, "this policy").label(whole, "too many steps"));
+    }
+    let (mut rules, mut warning, nothing) = (Vec::new(), None, Entries::new());
+    let mut reached: Vec<usize> = tables.start.iter().map(|entry| entry.0 as usize).collect();
+    for step in 0..horizon {
+        let entries = steps.get(&step).unwrap_or(&nothing);
+        let rule = reader.rule(entries, &mut warning)?;
+        reached = reader.require_rows(entries, &rule, reached, header.step.map(|_| step), whole)?;
+        rules.push(rule);
+    }
+    let policy = match header.step {
+        Some(_) => Policy::Timed(rules.into_iter().map(Arc::new).collect()),
+        None => Policy::Stationary(rules.remove(0)),
+    };
+    Ok((policy, warning))
+}
+
+/// The columns that `--policy-out` writes, after any `step`.
+pub fn column_names(program: &Program) -> impl Iterator<Item = &str> {
+    program.states.slots.iter().chain(&program.actions.slots).map(|slot| &*slot.name).chain(["probability"])
+}
+
+impl Reader<'_> {
+    /// Rows above the header are a title.
+    fn header(&self, rows: &mut impl Iterator<Item = Row>, whole: Span) -> Result<Header, Diagnostic> {
+        let names: Vec<&str> = column_names(self.program).collect();
+        let variables = &names[..names.len() - 1];
+        let known =
+            |row: &Row| row.cells.iter().filter(|cell| names.iter().any(|name| loosely(name) == loosely(cell))).count();
+        let help = format!("start with a header that names {}, as `--policy-out` does", words::quoted_list(&names, 8));
+        let Some(row) = rows.take(50).find(|row| {
+            known(row) >= 2.min(variables.len()).max(1) || (known(row) == 1 && row.cells.len() > variables.len())
+        }) else {
+            return Err(Diagnostic::new(Code::Policy, "this policy has no header")
+                .label(whole, "in this file")
+                .help(help));
+        };
+        // A variable may itself be called `step`, which then comes second, or `probability`, which then comes first.
+        let mut free: Vec<Option<&String>> = row.cells.iter().map(Some).collect();
+        let mut take = |name: &str| {
+            let exact = free.iter().position(|cell| cell.is_some_and(|cell| cell == name));
+            let at = exact
+                .or_else(|| free.iter().position(|cell| cell.is_some_and(|cell| loosely(cell) == loosely(name))))?;
+            free[at] = None;
+            Some(at)
+        };
+        let steps = row.cells.iter().filter(|cell| loosely(cell) == "step").count();
+        let step =
+            (steps > variables.iter().filter(|name| loosely(name) == "step").count()).then(|| take("step")).flatten();
+        let column = |name: &&str| {
+            take(name)
+                .ok_or_else(|| fault(format!("this policy has no column called `{name}`"), row.span, help.clone()))
+        };
+        let mut states = variables.iter().map(column).collect::<Result<Vec<usize>, _>>()?;
+        let actions = states.split_off(self.program.states.slots.len());
+        let probability = take("probability");
+        let is_confusing = |cell: &&&String| {
+            names.iter().chain(&["step"]).any(|name| loosely(name) == loosely(cell))
+                || (probability.is_none() && loosely(cell).starts_with("prob"))
+        };
+        if let Some(cell) = free.iter().flatten().find(is_confusing) {
+            return Err(fault(format!("the column {} is repeated or misspelt", words::quoted(cell)), row.span, help));
+        }
+        Ok(Header { states, actions, step, probability, width: row.cells.len() })
+    }
+
+    /// A row's step, state, choice and probability. An action that is not available has no choice, and may stand
+    /// only with probability 0.
+    fn entry(&self, header: &Header, row: &Row) -> Result<(u64, usize, Option<usize>, f64), Diagnostic> {
+        let (program, span) = (self.program, row.span);
+        if row.cells.len() > header.width && header.probability == Some(header.width - 1) {
+            let message = format!("this row has {} cells, but the header has {}", row.cells.len(), header.width);
+            return Err(fault(message, span, "if a comma marks decimals, write a point, or separate cells with `;`"));
+        }
+        let cell = |at: usize| row.cells.get(at).map_or("", String::as_str);
+        let point = |slots: &[Slot], columns: &[usize]| -> Result<Vec<Word>, Diagnostic> {
+            slots.iter().zip(columns).map(|(slot, &at)| self.value(slot, cell(at), span)).collect()
+        };
+        let (state, action) =
+            (point(&program.states.slots, &header.states)?, point(&program.actions.slots, &header.actions)?);
+        let number = |at: usize, what: &str, fits: fn(f64) -> bool| match self.grid.number(cell(at), span)? {
+            Some(x) if fits(x) => Ok(x),
+            _ => Err(fault(
+                format!("{} is not {what}", words::quoted(cell(at))),
+                span,
+                "steps count from 0, and a probability is from 0 to 1",
+            )),
+        };
+        let step =
+            header.step.map_or(Ok(0.0), |at| number(at, "a step", |x| (0.0..1e15).contains(&x) && x.fract() == 0.0))?;
+        let probability = header
+            .probability
+            .map_or(Ok(1.0), |at| number(at, "a probability", |x| (0.0..=1.0 + MOST_SLACK).contains(&x)))?;
+        let Some(number) = self.tables.states.find_point(&state) else {
+            // A policy may well cover more than the start can reach.
+            return Ok((step as u64, usize::MAX, None, 0.0));
+        };
+        match self.tables.choice(program, number, &action) {
+            None if probability > 0.0 => {
+                let mut diagnostic = unavailable(program, &action, span);
+                diagnostic.message += &situation(program, &state, None);
+                Err(diagnostic)
+            }
+            choice => Ok((step as u64, number, choice, probability)),
+        }
+    }
+
+    fn value(&self, slot: &Slot, cell: &str, span: Span) -> Result<Word, Diagnostic> {
+        let word = match &slot.domain {
+            Domain::Named(names) => {
+                let mut alike = (0..names.len()).filter(|&at| loosely(&names[at]) == loosely(cell));
+                names
+                    .iter()
+                    .position(|name| name == cell)
+                    .or_else(|| alike.next().filter(|_| alike.next().is_none()))
+                    .map(|at| at as Word)
+            }
+            Domain::Bool if cell.eq_ignore_ascii_case("true") => Some(1),
+            Domain::Bool if cell.eq_ignore_ascii_case("false") => Some(0),
+            _ => match cell.parse::<i64>() {
+                Ok(n) => Some(n as Word),
+                Err(_) => self
+                    .grid
+                    .number(cell, span)?
+                    .filter(|x| x.fract() == 0.0 && x.abs() < 9e15)
+                    .map(|x| x as i64 as Word),
+            },
+        };
+        word.filter(|&word| slot.domain.contains(word)).ok_or_else(|| {
+            let help = match &slot.domain {
+                Domain::Named(names) => words::suggest(cell, names.iter().map(String::as_str)),
+                domain => format!("write a value in {}", domain.describe()),
+            };
+            fault(format!("{} is not a value of `{}`", words::quoted(cell), slot.name), span, help)
+        })
+    }
+
+    /// States without a row act uniformly; `require_rows` sees that this never matters.
+    fn rule(&self, entries: &Entries, warning: &mut Option<Diagnostic>) -> Result<Rule, Diagnostic> {
+        let mdp = &self.tables.mdp;
+        let mut chances = uniform_chances(mdp);
+        for (&state, rows) in entries.iter().filter(|(_, rows)| !rows.is_empty()) {
+            let sum: f64 = rows.iter().map(|row| row.1).sum();
+            let message = || {
+                format!(
+                    "the policy's probabilities sum to {}{}",
+                    words::number(sum),
+                    situation(self.program, &self.tables.states.point(state), None)
+                )
+            };
+            if (sum - 1.0).abs() > MOST_SLACK {
+                return Err(fault(message(), rows[0].2, "make each state's rows sum to 1, with at least six digits"));
+            } else if (sum - 1.0).abs() > QUIET_SLACK && warning.is_none() {
+                let rescaled = Diagnostic::new(Code::Rescaled, message() + ", and were rescaled to 1");
+                *warning = Some(rescaled.label(rows[0].2, "rescaled").help("save it with all its digits"));
+            }
+            chances[mdp.choices(state)].fill(0.0);
+            rows.iter().for_each(|&(choice, probability, _)| chances[choice] = probability / sum);
+        }
+        Ok(Rule::Mixed(chances))
+    }
+
+    /// Checks that each state reached where there is a choice has a row. For one step, gives the states after it.
+    fn require_rows(
+        &self,
+        entries: &Entries,
+        rule: &Rule,
+        mut waiting: Vec<usize>,
+        step: Option<u64>,
+        whole: Span,
+    ) -> Result<Vec<usize>, Diagnostic> {
+        let mdp = &self.tables.mdp;
+        let (mut seen, mut after) = (vec![false; mdp.states()], Vec::new());
+        while let Some(state) = waiting.pop() {
+            if mdp.choices(state).len() > 1 && entries.get(&state).is_none_or(Vec::is_empty) {
+                let name = self.program.states.describe(&self.tables.states.point(state));
+                let when = step.map_or(String::new(), |step| format!(" at step {step}"));
+                return Err(Diagnostic::new(
+                    Code::Policy,
+                    format!("this policy reaches state {name}{when}, and has no row for it"),
+                )
+                .label(whole, "in this file")
+                .help("add a row; if it was saved from a model of another size, pass the same `--set`"));
+            }
+            let next = rule.choices(mdp, state).flat_map(|(choice, _)| mdp.successors(choice));
+            if step.is_some() { &mut after } else { &mut waiting }
+                .extend(next.filter(|&next| !std::mem::replace(&mut seen[next], true)));
+        }
+        Ok(after)
+    }
+}

@@ -1,0 +1,172 @@
+//! The listed states: each packed into words, and numbered in the order in which it was found.
+
+use super::mdp::NONE;
+use crate::program::arithmetic::Word;
+use crate::program::space::Space;
+use hashbrown::{DefaultHashBuilder, HashTable};
+use std::hash::BuildHasher;
+
+/// A box of domains with no more points than this gets an array as its index.
+const MOST_DIRECT: u64 = 1 << 24;
+
+#[derive(Clone, Debug)]
+struct Field {
+    word: usize,
+    stride: u64,
+    low: Word,
+    size: u64,
+}
+
+/// Mixed-radix keys, the first variable the most significant.
+#[derive(Clone, Debug)]
+pub struct Packing {
+    fields: Vec<Field>,
+    /// Words in a key.
+    pub width: usize,
+}
+
+impl Packing {
+    /// Of a space without reals.
+    pub fn of(space: &Space) -> Self {
+        let (mut fields, mut word, mut stride) = (Vec::new(), 0, 1u64);
+        for slot in space.slots.iter().rev() {
+            let (low, size) = (slot.domain.range().map_or(0, |range| range.0 as Word), slot.domain.size().unwrap_or(1));
+            if stride.checked_mul(size).is_none() {
+                (word, stride) = (word + 1, 1);
+            }
+            fields.push(Field { word, stride, low, size });
+            stride *= size;
+        }
+        fields.reverse();
+        Self { fields, width: word + 1 }
+    }
+
+    /// Gives false if a value is outside its domain.
+    #[inline]
+    pub fn pack(&self, point: impl Iterator<Item = Word>, key: &mut [u64]) -> bool {
+        let mut inside = true;
+        let mut digit = |field: &Field, value: Word| {
+            inside &= value.wrapping_sub(field.low) < field.size;
+            value.wrapping_sub(field.low).wrapping_mul(field.stride)
+        };
+        let digits = self.fields.iter().zip(point);
+        if let [only] = key {
+            *only = digits.fold(0, |sum: u64, (field, value)| sum.wrapping_add(digit(field, value)));
+        } else {
+            key.fill(0);
+            digits.for_each(|(field, value)| key[field.word] = key[field.word].wrapping_add(digit(field, value)));
+        }
+        inside
+    }
+
+    #[inline]
+    pub fn unpack(&self, key: &[u64], point: &mut [Word]) {
+        for (field, value) in self.fields.iter().zip(point) {
+            *value = field.low.wrapping_add(key[field.word] / field.stride % field.size);
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+enum Index {
+    /// Every key is a state, and its own number.
+    Identity,
+    /// One more than the number, by key.
+    Direct(Vec<u32>),
+    Hashed(HashTable<u32>, DefaultHashBuilder),
+}
+
+/// Numbers keys of one width.
+#[derive(Clone, Debug)]
+pub struct States {
+    pub packing: Packing,
+    keys: Vec<u64>,
+    index: Index,
+}
+
+impl States {
+    pub fn empty(space: &Space) -> Self {
+        match space.size() {
+            Some(size) if size <= MOST_DIRECT => {
+                Self { index: Index::Direct(vec![0; size as usize]), ..Self::hashed(Packing::of(space)) }
+            }
+            _ => Self::hashed(Packing::of(space)),
+        }
+    }
+
+    pub fn hashed(packing: Packing) -> Self {
+        Self { packing, keys: Vec::new(), index: Index::Hashed(HashTable::new(), DefaultHashBuilder::default()) }
+    }
+
+    /// Every point of a space of that size.
+    pub fn all(space: &Space, size: u64) -> Self {
+        Self { packing: Packing::of(space), keys: (0..size).collect(), index: Index::Identity }
+    }
+
+    pub fn len(&self) -> usize {
+        self.keys.len() / self.packing.width
+    }
+
+    pub fn bytes(&self) -> usize {
+        8 * self.keys.len() + if let Index::Hashed(..) = self.index { 10 * self.len() } else { 0 }
+    }
+
+    #[inline]
+    pub fn key(&self, state: usize) -> &[u64] {
+        &self.keys[state * self.packing.width..][..self.packing.width]
+    }
+
+    pub fn point(&self, state: usize) -> Vec<Word> {
+        let mut point = vec![0; self.packing.fields.len()];
+        self.packing.unpack(self.key(state), &mut point);
+        point
+    }
+
+    /// The number of a key, or `NONE`.
+    #[inline]
+    pub fn find(&self, key: &[u64]) -> u32 {
+        match &self.index {
+            Index::Identity => key[0] as u32,
+            Index::Direct(numbers) => numbers[key[0] as usize].wrapping_sub(1),
+            Index::Hashed(table, hasher) => {
+                table.find(hasher.hash_one(key), |&state| self.key(state as usize) == key).copied().unwrap_or(NONE)
+            }
+        }
+    }
+
+    pub fn find_point(&self, point: &[Word]) -> Option<usize> {
+        let mut key = vec![0; self.packing.width];
+        let state = if self.packing.pack(point.iter().copied(), &mut key) { self.find(&key) } else { NONE };
+        (state != NONE).then_some(state as usize)
+    }
+
+    /// The number of a key, which is the next one if the key is new.
+    #[inline]
+    pub fn insert(&mut self, key: &[u64]) -> u32 {
+        match self.find(key) {
+            NONE => self.add(key),
+            known => known,
+        }
+    }
+
+    fn add(&mut self, key: &[u64]) -> u32 {
+        let (state, width) = (self.len() as u32, self.packing.width);
+        self.keys.extend_from_slice(key);
+        match &mut self.index {
+            Index::Identity => {}
+            Index::Direct(numbers) => numbers[key[0] as usize] = state + 1,
+            Index::Hashed(table, hasher) => {
+                let hash = |&state: &u32| hasher.hash_one(&self.keys[state as usize * width..][..width]);
+                table.insert_unique(hash(&state), state, hash);
+            }
+        }
+        state
+    }
+
+    /// The states in the order of their values.
+    pub fn sorted(&self) -> Vec<usize> {
+        let mut states: Vec<usize> = (0..self.len()).collect();
+        states.sort_unstable_by(|&a, &b| self.key(a).iter().rev().cmp(self.key(b).iter().rev()));
+        states
+    }
+}

@@ -1,0 +1,152 @@
+//! The warnings that need tables: what is sound, but probably not what was meant.
+
+use crate::catalog::Family;
+use crate::clock::Deadline;
+use crate::diagnostic::{Code, Diagnostic, Diagnostics, words};
+use crate::exact::{Effort, Interval, Judge, Method};
+use crate::limits::Limits;
+use crate::model::Model;
+use crate::model::tables::Tables;
+use crate::program::Program;
+use crate::program::measure::{Constraint, MeasureKind, Relation};
+use crate::program::space::Slot;
+use crate::structure::Structure;
+use crate::structure::reach::reachable;
+use crate::structure::unichain::Verdict;
+use hashbrown::HashSet;
+use std::sync::OnceLock;
+
+/// Up to this many transitions, times the horizon, a constraint's extremes are solved for.
+const SOLVED_UP_TO: u64 = 20_000;
+
+pub fn warn(model: &Model, structure: &OnceLock<Structure>, limits: &Limits, diagnostics: &mut Diagnostics) {
+    let (program, Ok(tables)) = (&model.program, model.tables()) else { return };
+    let is_lasting = program.regimes.is_empty() && program.params.slots.is_empty() && program.population.is_none();
+    // What holds at the start may not under another regime or another value of a `param`.
+    if is_lasting {
+        let judge = Judge::new(program, tables, limits);
+        let first = usize::from(program.objective.is_some());
+        let idle = program
+            .constraints
+            .iter()
+            .enumerate()
+            .filter_map(|(at, constraint)| always_holds(&judge, first + at, constraint));
+        diagnostics
+            .extend(unreachable(program, tables).into_iter().chain(never_available(program, tables)).chain(idle));
+    }
+    let is_average = program.objective.as_ref().is_some_and(|objective| objective.measure.kind == MeasureKind::Average);
+    if program.algorithm.kind.family == Family::Gradient && is_average {
+        diagnostics.extend(several_classes(program, tables, structure.get_or_init(|| Structure::of(&tables.mdp))));
+    }
+}
+
+fn unreachable(program: &Program, tables: &Tables) -> Option<Diagnostic> {
+    let slot = program.states.slots.first().filter(|_| program.all_states_exist)?;
+    let reached = reachable(&tables.mdp, &tables.start, |_, _| true);
+    let lost = || (0..reached.len()).filter(|&state| !reached[state]);
+    let names = words::quoted_list(lost().take(5).map(|state| tables.state_key(program, state)), 5);
+    let message = match lost().count() {
+        0 => return None,
+        1 => format!("the state {names} cannot be reached from the start"),
+        2..=5 => format!("the states {names} cannot be reached from the start"),
+        count => format!("{} cannot be reached from the start, among them {names}", words::count(count, "state")),
+    };
+    let help =
+        "check the transitions that should lead there; the start is the first state unless `initial` says otherwise";
+    Some(Diagnostic::new(Code::Unreachable, message).label(slot.span, "declared here").help(help))
+}
+
+fn never_available(program: &Program, tables: &Tables) -> Vec<Diagnostic> {
+    let mut is_used = vec![false; program.actions.size().unwrap_or(0) as usize];
+    tables.actions.iter().for_each(|&action| is_used[action as usize] = true);
+    if !is_used.contains(&false) {
+        return Vec::new();
+    }
+    let mut taken = vec![HashSet::new(); program.actions.slots.len()];
+    for position in (0..is_used.len()).filter(|&position| is_used[position]) {
+        taken.iter_mut().zip(program.actions.point(position as u64)).for_each(|(values, word)| values.extend([word]));
+    }
+    let warning = |(slot, taken): (&Slot, HashSet<u64>)| {
+        let (low, high) = slot.domain.range()?;
+        let name = |word| {
+            if slot.name == "action" {
+                slot.domain.show(word)
+            } else {
+                format!("{}={}", slot.name, slot.domain.show(word))
+            }
+        };
+        let mut never =
+            (low..=high).map(|value| value as u64).filter(|word| !taken.contains(word)).map(name).peekable();
+        never.peek()?;
+        let warning = Diagnostic::new(
+            Code::NeverAvailable,
+            format!("no state allows the action {}", words::quoted_list(never, 5)),
+        )
+        .label(slot.span, "declared here");
+        let warning = program
+            .allow
+            .iter()
+            .take(3)
+            .fold(warning, |warning, condition| warning.label(condition.span, "a condition on actions"));
+        Some(warning.help("loosen the condition, or remove the action"))
+    };
+    program.actions.slots.iter().zip(taken).filter_map(warning).collect()
+}
+
+fn always_holds(judge: &Judge, measure: usize, constraint: &Constraint) -> Option<Diagnostic> {
+    let (own, amounts) = (&constraint.measure, &judge.tables.columns[measure].amount);
+    let each = amounts.iter().fold(Interval { low: f64::INFINITY, high: f64::NEG_INFINITY }, |all, &x| Interval {
+        low: all.low.min(x),
+        high: all.high.max(x),
+    });
+    let mut range = match own.kind {
+        MeasureKind::Average => each,
+        MeasureKind::Discounted => each.scaled(1.0 / (1.0 - own.discount)),
+        MeasureKind::Probability => Interval::new(0.0, 1.0),
+        MeasureKind::Total => {
+            Interval::new(if each.low >= 0.0 && own.last.is_none() { 0.0 } else { f64::NAN }, f64::NAN)
+        }
+        MeasureKind::Mean | MeasureKind::Likelihood => return None,
+    };
+    let mdp = &judge.tables.mdp;
+    if (mdp.transition_count() as u64).saturating_mul(own.steps.unwrap_or(0) / 20 + 1) <= SOLVED_UP_TO
+        && !mdp.is_chain()
+    {
+        let effort = Effort { method: Method::LookAhead, tolerance: 1e-6, deadline: Deadline::default() };
+        let extreme = |sign| judge.extreme(measure, sign, effort).map_or(Interval::EVERYTHING, |found| found.0.bounds);
+        range = range.meet(match constraint.relation {
+            Relation::AtLeast => Interval { high: f64::INFINITY, ..extreme(1.0) },
+            _ => Interval { low: f64::NEG_INFINITY, ..extreme(-1.0) },
+        });
+    }
+    let (end, word) =
+        if constraint.relation == Relation::AtLeast { (range.low, "below") } else { (range.high, "above") };
+    let holds = [range.low, range.high].iter().all(|&end| constraint.relation.excess(end, constraint.bound) <= 0.0);
+    let message = format!(
+        "the constraint `{}` always holds: no policy takes it {word} {}",
+        constraint.name,
+        words::significant(end, 6)
+    );
+    holds.then(|| {
+        Diagnostic::new(Code::AlwaysHolds, message)
+            .label(constraint.span, "has no effect")
+            .help("check its bound and its direction, or remove it")
+    })
+}
+
+fn several_classes(program: &Program, tables: &Tables, structure: &Structure) -> Option<Diagnostic> {
+    let Verdict::No(classes) = &structure.unichain else { return None };
+    let [first, second] = classes
+        .each_ref()
+        .map(|class| words::quoted_list(class.iter().map(|entry| tables.state_key(program, entry.0)), 3));
+    let algorithm = &program.algorithm;
+    let warning = Diagnostic::new(
+        Code::Assumption,
+        format!("`{}` assumes a unichain model, and this one is not", algorithm.kind.name),
+    )
+    .help(format!(
+        "some policy never leaves {first}, and never leaves {second} either, so one run may not see them both"
+    ))
+    .help("give each part a small chance of moving to the other, use `discounted`, or pass `--algorithm auto`");
+    Some(algorithm.span.into_iter().fold(warning, |warning, span| warning.label(span, "learns from one long run")))
+}

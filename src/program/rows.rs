@@ -1,0 +1,86 @@
+//! Constant distributions over integers, kept sparse, with Walker's alias tables to draw from them.
+
+use rand::Rng;
+use std::sync::OnceLock;
+
+#[derive(Debug)]
+pub struct Rows {
+    first: Vec<usize>,
+    values: Vec<i64>,
+    chances: Vec<f64>,
+    /// Made on the first draw, as exact methods never need it.
+    aliases: OnceLock<Vec<Alias>>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Alias {
+    /// Out of 2^64, how often the cell gives its own value.
+    keep: u64,
+    values: [i64; 2],
+}
+
+impl Default for Rows {
+    fn default() -> Self {
+        Self { first: vec![0], values: Vec::new(), chances: Vec::new(), aliases: OnceLock::new() }
+    }
+}
+
+impl Rows {
+    /// Adds a row, rescaled to sum to 1. A row of zeros stays empty, and is a fault if it is ever used.
+    pub fn push(&mut self, row: impl IntoIterator<Item = (i64, f64)>) {
+        let start = self.values.len();
+        for (value, chance) in row.into_iter().filter(|&(_, chance)| chance > 0.0) {
+            self.values.push(value);
+            self.chances.push(chance);
+        }
+        let sum: f64 = self.chances[start..].iter().sum();
+        self.chances[start..].iter_mut().for_each(|chance| *chance /= sum);
+        self.first.push(self.values.len());
+    }
+
+    pub fn count(&self) -> usize {
+        self.first.len() - 1
+    }
+
+    fn entries(&self, row: usize) -> std::ops::Range<usize> {
+        if row < self.count() { self.first[row]..self.first[row + 1] } else { 0..0 }
+    }
+
+    pub fn row(&self, row: usize) -> impl Iterator<Item = (i64, f64)> {
+        self.entries(row).map(|entry| (self.values[entry], self.chances[entry]))
+    }
+
+    pub fn range(&self) -> (i64, i64) {
+        (self.values.iter().copied().min().unwrap_or(0), self.values.iter().copied().max().unwrap_or(0))
+    }
+
+    #[inline]
+    pub fn draw(&self, row: usize, rng: &mut impl Rng) -> Option<i64> {
+        let entries = self.entries(row);
+        if entries.len() < 2 {
+            return self.values[entries].first().copied();
+        }
+        // The product's high word picks the cell, and its low word is a fresh uniform number.
+        let product = u128::from(rng.next_u64()) * entries.len() as u128;
+        let cell = &self.aliases.get_or_init(|| self.alias_tables())[entries.start + (product >> 64) as usize];
+        Some(cell.values[usize::from(product as u64 >= cell.keep)])
+    }
+
+    fn alias_tables(&self) -> Vec<Alias> {
+        let mut cells: Vec<Alias> = self.values.iter().map(|&value| Alias { keep: 0, values: [value; 2] }).collect();
+        let mut mass = self.chances.clone();
+        for entries in (0..self.count()).map(|row| self.entries(row)) {
+            mass[entries.clone()].iter_mut().for_each(|share| *share *= entries.len() as f64);
+            let (mut small, mut large): (Vec<usize>, Vec<usize>) = entries.partition(|&entry| mass[entry] < 1.0);
+            while let (Some(under), Some(&over)) = (small.pop(), large.last()) {
+                cells[under].keep = (mass[under] * u64::MAX as f64) as u64;
+                cells[under].values[1] = self.values[over];
+                mass[over] -= 1.0 - mass[under];
+                if mass[over] < 1.0 {
+                    small.extend(large.pop());
+                }
+            }
+        }
+        cells
+    }
+}

@@ -1,0 +1,52 @@
+//! Policies and values as CSV. Every cell is a number or a name of the language, so none can act as a formula.
+
+use crate::exact::Valuation;
+use crate::model::policy::Policy;
+use crate::model::policy_file::column_names;
+use crate::model::tables::Tables;
+use crate::program::Program;
+use crate::program::arithmetic::Word;
+use crate::program::space::Space;
+use std::io::{self, Write};
+
+fn cells<'a>(space: &'a Space, point: &'a [Word]) -> impl Iterator<Item = String> + 'a {
+    space.slots.iter().zip(point).map(|(slot, &word)| slot.domain.show(word))
+}
+
+/// The shortest text that reads back as the same number.
+pub fn real(x: f64) -> String {
+    if x == 0.0 || (1e-5..1e16).contains(&x.abs()) { (x + 0.0).to_string() } else { format!("{x:e}") }
+}
+
+pub fn policy(program: &Program, tables: &Tables, policy: &Policy, out: impl Write) -> io::Result<()> {
+    let (mut writer, is_timed, states) =
+        (csv::Writer::from_writer(out), matches!(policy, Policy::Timed(_)), tables.states.sorted());
+    writer.write_record(is_timed.then_some("step").into_iter().chain(column_names(program)))?;
+    for (step, rule) in policy.rules().into_iter().enumerate() {
+        for &state in &states {
+            let point = tables.states.point(state);
+            for (choice, chance) in rule.choices(&tables.mdp, state) {
+                let action = tables.action_point(program, choice);
+                let variables = cells(&program.states, &point).chain(cells(&program.actions, &action));
+                writer.write_record(
+                    is_timed.then(|| step.to_string()).into_iter().chain(variables).chain([real(chance)]),
+                )?;
+            }
+        }
+    }
+    writer.flush()
+}
+
+/// A value that time did not allow for is an empty cell.
+pub fn values(program: &Program, tables: &Tables, valuation: &Valuation, out: impl Write) -> io::Result<()> {
+    let mut writer = csv::Writer::from_writer(out);
+    let names = program.states.slots.iter().map(|slot| &*slot.name);
+    writer.write_record(names.chain(["value"]).chain(valuation.gains.as_ref().map(|_| "gain")))?;
+    for state in tables.states.sorted() {
+        let columns = [&valuation.values].into_iter().chain(&valuation.gains);
+        let numbers =
+            columns.map(|column| column.get(state).filter(|x| !x.is_nan()).map_or(String::new(), |&x| real(x)));
+        writer.write_record(cells(&program.states, &tables.states.point(state)).chain(numbers))?;
+    }
+    writer.flush()
+}

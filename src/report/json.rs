@@ -1,0 +1,148 @@
+//! Results for programs. Fields that do not apply are left out, and an infinity is a string.
+
+use super::message::Message;
+use super::solution::{Answer, Graded, Size, known};
+use crate::exact::Interval;
+use crate::model::Model;
+use crate::model::tables::Tables;
+use crate::plan::Recipe;
+use crate::program::Program;
+use crate::program::measure::Constraint;
+use crate::program::space::{Domain, Slot};
+use crate::structure::Structure;
+use crate::structure::unichain::{Verdict, Witness};
+use serde_json::{Map, Value, json};
+
+/// A policy over more states than this is left to `--policy-out`.
+const MOST_STATES: usize = 1000;
+
+pub fn document(fields: Value, diagnostics: Vec<Message>) -> String {
+    let mut all = Map::from_iter([("schema".into(), json!(1))]);
+    all.extend(fields.as_object().into_iter().flatten().map(|(key, value)| (key.clone(), value.clone())));
+    all.insert("diagnostics".into(), json!(diagnostics));
+    format!("{:#}\n", without_nulls(Value::Object(all)))
+}
+
+fn without_nulls(value: Value) -> Value {
+    match value {
+        Value::Object(fields) => fields
+            .into_iter()
+            .filter(|field| !field.1.is_null())
+            .map(|(key, value)| (key, without_nulls(value)))
+            .collect(),
+        Value::Array(items) => items.into_iter().map(without_nulls).collect(),
+        other => other,
+    }
+}
+
+pub fn number(x: f64) -> Value {
+    if x.is_infinite() { json!(if x > 0.0 { "inf" } else { "-inf" }) } else { json!(x + 0.0) }
+}
+
+fn estimate(bounds: Interval) -> Option<Value> {
+    known(bounds).map(number)
+}
+
+fn size(model: &Model) -> Option<Size> {
+    model.tables().ok().map(|tables| Size::of(&tables.mdp))
+}
+
+pub fn check(model: &Model, structure: Option<&Structure>, ok: bool) -> Value {
+    let describe = |(structure, tables): (&Structure, &Tables)| {
+        let (unichain, witness) = match &structure.unichain {
+            Verdict::Yes => ("yes", None),
+            Verdict::No(classes) => ("no", Some(witness(&model.program, tables, classes))),
+            Verdict::Unknown => ("unknown", None),
+        };
+        let periods: std::collections::BTreeSet<u64> = structure.periods.iter().copied().collect();
+        json!({
+            "unichain": unichain,
+            "witness": witness,
+            "communicating": structure.communicating,
+            "recurrent": structure.recurrent,
+            "transient": tables.mdp.states() - structure.recurrent,
+            "end_components": structure.periods.len(),
+            "periods": periods,
+        })
+    };
+    json!({
+        "ok": ok,
+        "model": size(model),
+        "structure": structure.zip(model.tables().ok()).map(describe),
+        "sampled_steps": Some(model.sampled).filter(|&steps| steps > 0),
+    })
+}
+
+/// In a small model the policy covers every state, though only those of the classes matter.
+fn witness(program: &Program, tables: &Tables, classes: &Witness) -> Value {
+    let others = (0..tables.mdp.states())
+        .filter(|_| tables.mdp.states() <= MOST_STATES)
+        .map(|state| (state, tables.mdp.choices(state).start));
+    let entry = |(state, choice)| (tables.state_key(program, state), json!(tables.action_key(program, choice)));
+    let keys =
+        |class: &Vec<(usize, usize)>| class.iter().map(|entry| tables.state_key(program, entry.0)).collect::<Vec<_>>();
+    json!({ "policy": others.chain(classes.iter().flatten().copied()).map(entry).collect::<Map<_, _>>(), "classes": classes.each_ref().map(keys) })
+}
+
+pub fn plan(model: &Model, recipe: &Recipe) -> Value {
+    let Recipe { algorithm, detail, why, representation, settings, .. } = recipe;
+    json!({ "model": size(model), "algorithm": algorithm, "method": detail, "why": why, "representation": representation, "settings": settings })
+}
+
+fn constraints(program: &Program, run: &Graded) -> Value {
+    let constraint = |(at, constraint): (usize, &Constraint)| json!({ "name": constraint.name, "value": estimate(run.constraints[at]), "bound": constraint.bound, "multiplier": run.multipliers.get(at).copied().map(number) });
+    program.constraints.iter().enumerate().map(constraint).collect()
+}
+
+fn policy(program: &Program, tables: &Tables, run: &Graded) -> Option<Value> {
+    let rule = run.policy.at(0).filter(|_| tables.mdp.states() <= MOST_STATES && !program.actions.slots.is_empty())?;
+    let actions = |state| {
+        rule.choices(&tables.mdp, state)
+            .map(|(choice, chance)| (tables.action_key(program, choice), chance))
+            .collect::<Value>()
+    };
+    Some(tables.states.sorted().into_iter().map(|state| (tables.state_key(program, state), actions(state))).collect())
+}
+
+/// Each `param` at its first value, an array as a flat list.
+fn params(program: &Program) -> Option<Value> {
+    let value = |slot: &Slot| match slot.domain {
+        Domain::Real => number(f64::from_bits(slot.start)),
+        Domain::Range(..) => json!(slot.start as i64),
+        _ => json!(slot.domain.show(slot.start)),
+    };
+    let variables =
+        program.params.slots.chunk_by(|a, b| a.span == b.span).map(|slots| match slots[0].name.split_once('[') {
+            Some((name, _)) => (name, slots.iter().map(value).collect()),
+            None => (&*slots[0].name, value(&slots[0])),
+        });
+    (!program.params.slots.is_empty()).then(|| variables.collect())
+}
+
+pub fn answer(model: &Model, answer: &Answer) -> Value {
+    let (program, first) = (&model.program, answer.runs.first());
+    let run = |run: &Graded| json!({ "seed": run.seed, "value": run.value().map(number), "constraints": constraints(program, run), "params": params(program) });
+    let reports = |run: &Graded| {
+        program
+            .reports
+            .iter()
+            .zip(&run.reports)
+            .map(|((name, _), &value)| (name.clone(), estimate(value)))
+            .collect::<Value>()
+    };
+    json!({
+        "status": answer.status,
+        "algorithm": answer.algorithm,
+        "model": size(model),
+        "value": first.and_then(Graded::value).map(number),
+        "bounds": answer.bounds.map(|bounds| [number(bounds.low), number(bounds.high)]),
+        "optimum": answer.optimum.and_then(estimate),
+        "constraints": first.map(|run| constraints(program, run)),
+        "policy": first.zip(model.tables().ok()).and_then(|(run, tables)| policy(program, tables, run)),
+        "params": params(program),
+        "reports": first.filter(|_| !program.reports.is_empty()).map(reports),
+        "steps": answer.steps,
+        "seconds": answer.seconds,
+        "runs": answer.lists_runs.then(|| answer.runs.iter().map(run).collect::<Value>()),
+    })
+}

@@ -1,0 +1,11 @@
+//! Results and diagnostics as text, JSON and CSV. This makes strings and fills writers; only `cli` prints.
+
+pub mod csv;
+pub mod explain;
+mod figures;
+pub mod json;
+pub mod message;
+mod policy;
+pub mod solution;
+pub mod terminal;
+pub mod text;

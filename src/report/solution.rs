@@ -1,0 +1,95 @@
+//! What solving or evaluating gives.
+
+use crate::diagnostic::Diagnostics;
+use crate::exact::{Interval, Valuation};
+use crate::model::mdp::Mdp;
+use crate::model::policy::Policy;
+use serde::Serialize;
+
+/// How a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Status {
+    /// The bounds are proved, and within tolerance.
+    Optimal,
+    /// A learner used its budget, or an evaluation ended.
+    Finished,
+    /// Time or precision ran out first. Any bounds still hold.
+    Limit,
+    /// No policy meets the constraints.
+    Infeasible,
+    /// A learner's update was no number.
+    Diverged,
+}
+
+/// The size of a model's tables.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Size {
+    /// The states that exist.
+    pub states: usize,
+    /// Pairs of a state and an action that is available in it.
+    pub choices: usize,
+    /// Pairs of a choice and a state that it can lead to.
+    pub transitions: usize,
+}
+
+impl Size {
+    pub(crate) fn of(mdp: &Mdp) -> Self {
+        Self { states: mdp.states(), choices: mdp.choice_count(), transitions: mdp.transition_count() }
+    }
+}
+
+/// A policy, and what it is worth when evaluated afresh.
+#[derive(Clone, Debug)]
+pub struct Graded {
+    pub seed: u64,
+    pub policy: Policy,
+    pub objective: Option<Valuation>,
+    pub constraints: Vec<Interval>,
+    /// Empty where they are not known.
+    pub multipliers: Vec<f64>,
+    pub reports: Vec<Interval>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct Seconds {
+    pub compile: f64,
+    pub solve: f64,
+    pub evaluate: f64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Answer {
+    pub status: Status,
+    /// `None` for an evaluation.
+    pub algorithm: Option<&'static str>,
+    pub detail: String,
+    /// One for each run; none if there is no policy to give.
+    pub runs: Vec<Graded>,
+    /// Whether the runs are shown one by one.
+    pub lists_runs: bool,
+    /// From an exact method.
+    pub bounds: Option<Interval>,
+    /// Beside a learner.
+    pub optimum: Option<Interval>,
+    /// Of a learner's first run.
+    pub steps: Option<u64>,
+    pub seconds: Seconds,
+    /// Remarks for the reader of the text.
+    pub notes: Vec<String>,
+    pub diagnostics: Diagnostics,
+}
+
+impl Graded {
+    /// `None` if time ran out before it was known at all.
+    pub fn value(&self) -> Option<f64> {
+        self.objective.as_ref().and_then(|objective| known(objective.bounds))
+    }
+}
+
+/// The one number that stands for bounds.
+pub fn known(bounds: Interval) -> Option<f64> {
+    bounds.width().is_finite().then(|| bounds.middle())
+}

@@ -1,0 +1,220 @@
+//! Results for people: what it is worth, how sure that is, and what to do, on one screen.
+
+use super::figures::{columns, digits, percent, range, seconds};
+use super::policy;
+use super::solution::{Answer, Graded, Size, Status, known};
+use crate::diagnostic::words::{self, count};
+use crate::exact::Interval;
+use crate::model::Model;
+use crate::model::tables::Tables;
+use crate::plan::Recipe;
+use crate::program::Program;
+use crate::program::measure::Constraint;
+use crate::structure::Structure;
+use crate::structure::unichain::{Verdict, Witness};
+
+fn heading(model: &Model, remark: &str) -> String {
+    let title = model.program.title.as_ref().map_or(String::new(), |title| words::excerpt(title, 200) + "\n");
+    let Ok(Size { states, choices, transitions }) = model.tables().map(|tables| Size::of(&tables.mdp)) else {
+        return title;
+    };
+    format!(
+        "{title}{}, {}, {}{remark}\n",
+        count(states, "state"),
+        count(choices, "choice"),
+        count(transitions, "transition")
+    )
+}
+
+pub fn check(model: &Model, structure: Option<&Structure>) -> String {
+    let mut text = heading(model, "");
+    if let (Some(structure), Ok(tables)) = (structure, model.tables()) {
+        let Structure { recurrent, periods, communicating, unichain } = structure;
+        let (ends, transient) = (count(periods.len(), "end component"), tables.mdp.states() - recurrent);
+        let mut lengths: Vec<u64> = periods.iter().copied().filter(|&period| period > 1).collect();
+        lengths.sort_unstable();
+        lengths.dedup();
+        let period = if lengths.is_empty() {
+            "aperiodic".into()
+        } else {
+            format!("period {}", words::list(lengths.iter().map(u64::to_string), 6))
+        };
+        text += &format!(
+            "{} recurrent in {ends}, {} transient; {period}\n",
+            words::grouped(*recurrent as u64),
+            words::grouped(transient as u64)
+        );
+        text += if *communicating { "communicating; " } else { "not communicating; " };
+        text += &match unichain {
+            Verdict::Yes => "unichain\n".into(),
+            Verdict::Unknown => "whether it is unichain is unknown: the search used up its budget\n".into(),
+            Verdict::No(witness) => format!(
+                "not unichain, as neither of these sets is ever left:\n{}",
+                classes(&model.program, tables, witness)
+            ),
+        };
+    }
+    let steps = count(model.sampled as usize, "simulated step");
+    match (structure, model.sampled) {
+        (Some(_), 0) => text,
+        (Some(_), _) => text + &format!("observations and the policy were checked along {steps} only\n"),
+        (None, 0) => text + "the states cannot be listed, so only names, types and shapes were checked\n",
+        (None, _) => text + &format!("the model cannot be listed, so it was checked along {steps} only\n"),
+    }
+}
+
+fn classes(program: &Program, tables: &Tables, witness: &Witness) -> String {
+    let member = |&(state, choice): &(usize, usize)| match program.actions.slots.len() {
+        0 => tables.state_key(program, state),
+        _ => format!("{} (taking {})", tables.state_key(program, state), tables.action_key(program, choice)),
+    };
+    witness.iter().map(|class| format!("  {}\n", words::list(class.iter().map(member), 6))).collect()
+}
+
+pub fn plan(model: &Model, recipe: &Recipe) -> String {
+    let (program, code) = (&model.program, &model.dynamics[0].routines.step.code);
+    let step =
+        format!("{} and {} a step", count(code.instructions(), "instruction"), count(code.draws().count(), "draw"));
+    let mut rows = vec![[
+        "objective".to_string(),
+        program.objective.as_ref().map(|objective| objective.text()).unwrap_or_default(),
+    ]];
+    rows.extend(program.constraints.iter().map(|constraint| ["constraint".into(), statement(constraint)]));
+    rows.push(["code".into(), step]);
+    rows.push(["representation".into(), recipe.representation.clone()]);
+    rows.push(["method".into(), format!("{} ({})", recipe.algorithm, recipe.detail)]);
+    rows.push(["why".into(), recipe.why.clone()]);
+    let settings: Vec<Vec<String>> = recipe
+        .settings
+        .iter()
+        .map(|setting| vec![format!("{} = {}", setting.name, setting.value), setting.why.clone()])
+        .collect();
+    format!(
+        "{}\n{}\n{}",
+        heading(model, ""),
+        columns(&rows.into_iter().map(Vec::from).collect::<Vec<_>>(), |_| false),
+        columns(&settings, |_| false)
+    )
+}
+
+fn statement(constraint: &Constraint) -> String {
+    format!(
+        "{}: {} {} {}",
+        constraint.name,
+        constraint.measure.text,
+        constraint.relation.symbol(),
+        words::number(constraint.bound)
+    )
+}
+
+pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> String {
+    let remark = match structure.map(|structure| &structure.unichain) {
+        Some(Verdict::Yes) => "; unichain",
+        Some(Verdict::No(_)) => "; not unichain",
+        _ => "",
+    };
+    let mut text = heading(model, remark) + &work(answer) + "\n\n";
+    let program = &model.program;
+    let mut rows = Vec::new();
+    if let Some(objective) = &program.objective {
+        let value = answer.runs.first().and_then(|run| run.objective.as_ref()).map(|value| value.bounds);
+        rows.push(vec![objective.text(), value.map_or("none".into(), shown), certainty(answer, value)]);
+    }
+    let (Some(run), Ok(tables)) = (answer.runs.first(), model.tables()) else {
+        return text + &columns(&rows, |column| column == 1);
+    };
+    rows.extend(
+        program
+            .constraints
+            .iter()
+            .enumerate()
+            .map(|(at, constraint)| constraint_row(constraint, run, at, answer.steps.is_some())),
+    );
+    rows.extend(
+        program
+            .reports
+            .iter()
+            .zip(&run.reports)
+            .map(|((name, _), &value)| vec![format!("report {name}"), shown(value)]),
+    );
+    text += &columns(&rows, |column| column == 1);
+    text += &spread(answer);
+    let policy = policy::show(program, tables, &run.policy);
+    for part in answer.notes.iter().map(|note| format!("{note}\n")).chain([policy]).filter(|part| !part.is_empty()) {
+        text += &format!("\n{part}");
+    }
+    text
+}
+
+fn shown(value: Interval) -> String {
+    match value {
+        Interval::EVERYTHING => "unknown".into(),
+        _ if value.holds(0.0) && value.width() < 1e-9 => "0".into(),
+        _ => digits(value),
+    }
+}
+
+fn work(answer: &Answer) -> String {
+    let (detail, time) = (&answer.detail, answer.seconds);
+    match (answer.algorithm, answer.steps) {
+        (None, _) => format!("{detail}, evaluated exactly in {}", seconds(time.compile + time.evaluate)),
+        (Some("auto"), _) => format!("{detail}: {}", seconds(time.compile + time.solve)),
+        (Some(kind), None) => format!("{kind}: {}", seconds(time.compile + time.solve)),
+        (Some(kind), Some(steps)) => {
+            let runs = if answer.runs.len() > 1 { format!("{} runs of ", answer.runs.len()) } else { String::new() };
+            let ending = match answer.status {
+                Status::Diverged => "; diverged, so try a smaller step or none",
+                Status::Limit => "; stopped by the time limit",
+                _ => "",
+            };
+            format!("{kind} ({detail}): {runs}{} in {}{ending}", count(steps as usize, "step"), seconds(time.solve))
+        }
+    }
+}
+
+/// How far a value is from the optimum: relatively, unless that is 0.
+fn distance(value: f64, optimum: Interval) -> String {
+    let gap = (value - optimum.middle()).abs();
+    if optimum.holds(0.0) { words::significant(gap, 2) } else { percent(gap / optimum.middle().abs()) }
+}
+
+fn certainty(answer: &Answer, value: Option<Interval>) -> String {
+    match (answer.status, answer.bounds, answer.optimum, value.and_then(known)) {
+        (Status::Infeasible, ..) => "infeasible".into(),
+        (Status::Optimal, Some(bounds), ..) if bounds.width() == 0.0 => "optimal, proved exactly".into(),
+        (Status::Optimal, Some(bounds), ..) => {
+            format!("optimal, proved to within {}", words::significant(1.05 * bounds.width(), 2))
+        }
+        (_, Some(bounds), ..) => format!("not proved optimal: the optimum is from {}", range(bounds)),
+        (_, _, Some(optimum), Some(value)) => format!("optimum {}, {} away", shown(optimum), distance(value, optimum)),
+        _ if answer.steps.is_some() => "the learnt policy's exact value".into(),
+        _ => String::new(),
+    }
+}
+
+fn constraint_row(constraint: &Constraint, run: &Graded, at: usize, is_learnt: bool) -> Vec<String> {
+    let value = run.constraints[at];
+    let noise = value.width() + 1e-9 * constraint.bound.abs();
+    let excess = constraint.relation.excess(value.middle(), constraint.bound);
+    let multiplier = run
+        .multipliers
+        .get(at)
+        .map(|&multiplier| format!("multiplier {}", words::significant(multiplier, if is_learnt { 2 } else { 5 })));
+    let broken = (excess > noise.max(1e-12)).then(|| format!("misses its bound by {}", words::significant(excess, 2)));
+    let figure = if (value.middle() - constraint.bound).abs() <= noise.max(1e-12) && value.width() < 1e-6 {
+        words::number(constraint.bound)
+    } else {
+        shown(value)
+    };
+    vec![statement(constraint), figure, multiplier.into_iter().chain(broken).collect::<Vec<_>>().join(", ")]
+}
+
+/// How the values of several runs lie.
+fn spread(answer: &Answer) -> String {
+    let mut values: Vec<f64> = answer.runs.iter().filter_map(Graded::value).collect();
+    values.sort_by(f64::total_cmp);
+    let [least, .., most] = values[..] else { return String::new() };
+    let median = (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0;
+    let [median, least, most] = [median, least, most].map(|value| words::significant(value, 6));
+    format!("That is the first run. Over all {}, the median is {median}, from {least} to {most}.\n", values.len())
+}

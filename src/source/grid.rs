@@ -1,0 +1,164 @@
+//! The one CSV reader: rows of cells, whatever the delimiter, and numbers as spreadsheets write them.
+
+use crate::diagnostic::{Code, Diagnostic, Span, words};
+use std::cell::OnceCell;
+
+/// The rows of a file that hold anything.
+pub struct Grid<'a> {
+    file: u32,
+    text: &'a str,
+    /// Where the rows start, after any `sep=` line.
+    offset: usize,
+    /// A space stands for any run of white space.
+    delimiter: u8,
+    /// Found when a cell first needs it.
+    decimal_mark: OnceCell<Option<char>>,
+}
+
+pub struct Row {
+    /// Trimmed, and without empty cells at the end.
+    pub cells: Vec<String>,
+    pub span: Span,
+}
+
+const DELIMITERS: [u8; 5] = *b"\t;|, ";
+
+impl<'a> Grid<'a> {
+    pub fn new(file: u32, text: &'a str) -> Self {
+        let first = text.lines().next().unwrap_or_default();
+        let (offset, delimiter) = match first.trim_matches('"').strip_prefix("sep=").map(str::as_bytes) {
+            Some(&[delimiter]) => (first.len(), delimiter),
+            _ => (0, delimiter_of(text)),
+        };
+        Self { file, text, offset, delimiter, decimal_mark: OnceCell::new() }
+    }
+
+    pub fn is_comma_separated(&self) -> bool {
+        self.delimiter == b','
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = Row> + use<'a> {
+        let Self { file, text, offset, delimiter, .. } = *self;
+        let mut start = offset;
+        let lines = std::iter::from_fn(move || {
+            let length = record_length(&text[start..])?;
+            let line = &text[start..start + length];
+            let span = Span::new(file, start..start + line.trim_end().len());
+            start += length;
+            Some((line, span))
+        });
+        let rows = lines
+            .filter(|(line, _)| !line.starts_with('#'))
+            .map(move |(line, span)| Row { cells: cells(line, delimiter), span });
+        rows.filter(|row| !row.cells.is_empty())
+    }
+
+    /// The number in a cell of the row at `span`, if it holds one. `1,234` and `1.234` are read as the rest of
+    /// the file shows.
+    pub fn number(&self, cell: &str, span: Span) -> Result<Option<f64>, Diagnostic> {
+        let (point, comma) = (number(cell, '.'), number(cell, ','));
+        if point.is_none() || comma.is_none() || point == comma {
+            return Ok(point.or(comma));
+        }
+        match self.decimal_mark.get_or_init(|| self.find_decimal_mark()) {
+            Some(',') => Ok(comma),
+            Some(_) => Ok(point),
+            None if cell.contains('.') => Ok(point),
+            None => {
+                let message = format!("{} is ambiguous: its comma may mark decimals or thousands", words::quoted(cell));
+                let help = format!("write `{}` or `{}`", cell.replace(',', "."), cell.replace(',', ""));
+                Err(Diagnostic::new(Code::Data, message).label(span, "in this row").help(help))
+            }
+        }
+    }
+
+    /// The mark that every cell which can be read only one way agrees on.
+    fn find_decimal_mark(&self) -> Option<char> {
+        let cells = self.rows().flat_map(|row| row.cells);
+        let mut marks = cells.filter_map(|cell| match (number(&cell, '.'), number(&cell, ',')) {
+            (Some(_), None) => Some('.'),
+            (None, Some(_)) => Some(','),
+            _ => None,
+        });
+        marks.next().filter(|&first| marks.all(|mark| mark == first))
+    }
+}
+
+/// Up to and including the first line end that is not inside quotes.
+fn record_length(text: &str) -> Option<usize> {
+    let first = text.find('\n').map_or(text.len(), |at| at + 1);
+    let mut quotes = 0;
+    let closed = text.split_inclusive('\n').take(8).scan(0, |length, line| {
+        *length += line.len();
+        quotes += line.matches('"').count();
+        Some((*length, quotes % 2 == 0))
+    });
+    (first > 0).then(|| closed.into_iter().find(|&(_, closed)| closed).map_or(first, |(length, _)| length))
+}
+
+fn cells(line: &str, delimiter: u8) -> Vec<String> {
+    let is_blank = |c: char| c.is_whitespace() || c == '\u{200b}' || c == '\u{feff}';
+    let tidy = |cell: &str| cell.trim_matches(is_blank).trim_matches('"').trim_matches(is_blank).to_string();
+    let mut cells: Vec<String> = if line.contains('"') {
+        let mut reader = csv::ReaderBuilder::new().has_headers(false).delimiter(delimiter).from_reader(line.as_bytes());
+        reader.records().flatten().next().iter().flatten().map(tidy).collect()
+    } else {
+        line.split(delimiter as char).map(tidy).collect()
+    };
+    if delimiter == b' ' {
+        cells.retain(|cell| !cell.is_empty());
+    }
+    cells.truncate(cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1));
+    cells
+}
+
+/// The delimiter that cuts the last rows, which are past any title, into the most sensible cells.
+fn delimiter_of(text: &str) -> u8 {
+    let lines = text.lines().rev().filter(|line| line.contains(char::is_alphanumeric) && !line.starts_with('#'));
+    let sample: Vec<&str> = lines.take(20).collect();
+    let splits = |delimiter: u8| sample.iter().filter(|line| cells(line, delimiter).len() > 1).count();
+    let is_sound = |delimiter: u8| {
+        // `0,9 0,1` has a decimal comma: cut at the comma, it would leave a cell of two numbers.
+        let two_numbers = |cell: &String| cell.contains(' ') && cell.split_whitespace().all(|part| is_number(part));
+        delimiter != b',' || !sample.first().is_some_and(|line| cells(line, b',').iter().any(two_numbers))
+    };
+    let wide = |delimiter: u8| sample.first().is_some_and(|line| cells(line, delimiter).len() > 1);
+    let candidates = DELIMITERS.into_iter().filter(|&delimiter| is_sound(delimiter));
+    let sure =
+        candidates.clone().find(|&delimiter| wide(delimiter) && (delimiter != b' ' || 2 * splits(b' ') > sample.len()));
+    let trailing = || {
+        candidates.clone().find(|&delimiter| {
+            delimiter != b' ' && sample.iter().all(|line| line.trim_end_matches(' ').ends_with(delimiter as char))
+        })
+    };
+    trailing().or(sure).unwrap_or(b',')
+}
+
+pub fn is_number(cell: &str) -> bool {
+    number(cell, '.').or_else(|| number(cell, ',')).is_some()
+}
+
+/// The number in a cell, where `mark` comes before the decimals and the other mark groups thousands.
+fn number(cell: &str, mark: char) -> Option<f64> {
+    let grouping = if mark == '.' { ',' } else { '.' };
+    if cell.is_ascii() && !cell.contains([',', '%', '/', '\'']) && !cell.contains(grouping) {
+        return cell.parse().ok().filter(|x: &f64| !x.is_nan());
+    }
+    if let Some(percent) = cell.strip_suffix('%').filter(|percent| !percent.contains('%')) {
+        // Moving the point keeps 0.7% the same number as 0.007, which dividing would not.
+        return format!("{}e-2", number(percent.trim_end(), mark)?).parse().ok();
+    }
+    if let Some((above, below)) = cell.split_once('/').filter(|(_, below)| !below.contains('/')) {
+        return Some(number(above.trim(), mark)? / number(below.trim(), mark)?).filter(|x| x.is_finite());
+    }
+    let is_grouping = |c: char| c == grouping || matches!(c, '\u{a0}' | '\u{202f}' | '\u{2009}' | '\'' | '’');
+    let text = cell.replace(['−', '–'], "-");
+    let (whole, decimals) = text.split_once(mark).unwrap_or((&text, ""));
+    if whole.contains(is_grouping) {
+        let mut groups = whole.trim_start_matches(['-', '+']).split(is_grouping);
+        groups.next().filter(|first| (1..=3).contains(&first.len()) && !first.starts_with('0'))?;
+        groups.all(|group| group.len() == 3 && group.bytes().all(|byte| byte.is_ascii_digit())).then_some(())?;
+    }
+    let point = if decimals.is_empty() { "" } else { "." };
+    format!("{}{point}{decimals}", whole.replace(is_grouping, "")).parse().ok().filter(|x: &f64| !x.is_nan())
+}

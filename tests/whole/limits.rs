@@ -1,0 +1,80 @@
+//! Input past a limit is refused with that word; input below it works.
+
+use crate::common::*;
+
+const CHAIN: &str = "states 2; transition = uniform; ";
+
+#[test]
+fn past_a_limit_is_a_refusal() {
+    let average = |amount: String| format!("{CHAIN}minimize average({amount})");
+    let doubling: String = (0..60).map(|i| format!("fn f{}(x) = f{i}(x + 1) * f{i}(2 * x); ", i + 1)).collect();
+    let deep: String = (0..5000).map(|i| format!("fn f{}(x) = f{i}(x) + 1; ", i + 1)).collect();
+    let models = [
+        average("(".repeat(100_000) + "1" + &")".repeat(100_000)),
+        average("-".repeat(1_000_000) + "1"),
+        average("not ".repeat(10_000) + "true"),
+        average("2^".repeat(10_000) + "1"),
+        average("if ".repeat(10_000) + "true" + &" then true else true".repeat(10_000)),
+        average("if true then 1 else -".repeat(10_000) + "1"),
+        format!("states 2; transition {}{}", "{ if true ".repeat(10_000), "{} }".repeat(10_000)),
+        average("sum(sin(i) for i in 0..10^15)".into()),
+        average("[0 for i in 0..10^12][0]".into()),
+        average("sum(sin(state + i) for i in 0..10^7)".into()),
+        format!("fn f0(x) = x; {doubling}{}", average("f60(state + 0.5)".into())),
+        format!("fn f0(x) = x; {deep}{}", average("f5000(state)".into())),
+        "states 10^6; transition = uniform; minimize average(state)".into(),
+        "states 10^12; transition = identity; minimize average(state)".into(),
+        "states 1; actions 10^12; transition = identity; minimize average(action)".into(),
+        "state b[10^12]: bool; transition { }".into(),
+        "state b[50]: bool; transition { b' ~ bernoulli(0.5) }; minimize average(b[0])".into(),
+        format!("{CHAIN}minimize total(state, steps = 10^15)"),
+    ];
+    for model in models {
+        let output = Folder::with(&model).run("solve m.mdp --json");
+        assert!(
+            output.exit == 1 && said(&output.json()).contains("E301") && said(&output.json()).contains("limit"),
+            "{:.200}: {:.600}",
+            model,
+            output.out
+        );
+    }
+}
+
+#[test]
+fn a_limit_can_be_moved() {
+    let refused = said(&sarl("check models:tandem --limit states=5000"));
+    assert!(refused.contains("--limit states=20000"), "{refused}");
+    assert_eq!(sarl("check models:tandem --limit states=20000")["ok"], true);
+}
+
+#[test]
+fn long_and_deep_formulas_below_the_limits_work() {
+    proved(&solve(&format!("{CHAIN}minimize average(0{})", " + state".repeat(100_000))), 50_000.0);
+    proved(&solve(&format!("{CHAIN}minimize average({}1{})", "(1 + ".repeat(390), ")".repeat(390))), 391.0);
+    let arms: String = (0..5000).map(|i| format!("if state == {} then 9 else ", i + 1)).collect();
+    proved(&solve(&format!("{CHAIN}minimize average({arms}1)")), 5.0);
+    let names: String = (0..20_000).map(|i| format!("let a{} = a{i} + state\n", i + 1)).collect();
+    proved(&solve(&format!("{CHAIN}let a0 = 0\n{names}minimize average(a20000)")), 10_000.0);
+    let shared: String = (0..60).map(|i| format!("fn f{}(x) = (f{i}(x) + f{i}(abs(x))) / 2; ", i + 1)).collect();
+    proved(&solve(&format!("{CHAIN}fn f0(x) = x; {shared}minimize average(f60(state))")), 0.5);
+}
+
+#[test]
+fn a_literal_matrix_of_a_million_numbers_is_read() {
+    let row = format!("[{}]", vec!["0.001"; 1000].join(", "));
+    proved(
+        &solve(&format!("states 1000\ntransition = [{}]\nminimize average(state)", vec![row; 1000].join(",\n"))),
+        499.5,
+    );
+}
+
+#[test]
+fn an_error_far_along_a_line_is_shown_briefly() {
+    let output = Folder::with(format!("{CHAIN}const t = [{}oops]; minimize average(t[0])", "1, ".repeat(50_000)))
+        .run("check m.mdp");
+    assert!(
+        output.err.contains("1, oops]") && output.err.contains("m.mdp:1:150044") && output.err.len() < 1000,
+        "{}",
+        output.err
+    );
+}

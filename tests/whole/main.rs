@@ -1,0 +1,16 @@
+//! Tests of the whole product, through the program and through the library's public functions.
+
+mod commands;
+mod common;
+mod constraints;
+mod diagnostics;
+mod enumeration;
+mod exact;
+mod files;
+mod language;
+mod learning;
+mod limits;
+mod manual;
+mod mutation;
+mod small;
+mod structure;
