@@ -121,7 +121,11 @@ impl<'a> Checker<'a, '_> {
             Form::Between(low, high) => match self.constant_real(expr, "a setting")? {
                 x if (low..=high).contains(&x) => SettingValue::Number(x),
                 _ if high == f64::MAX => {
-                    return wrong(self, format!("a number from {low} up"), "write a finite number in that range".into());
+                    return wrong(
+                        self,
+                        format!("a number from {low} up"),
+                        "write a finite number in that range".into(),
+                    );
                 }
                 _ => {
                     return wrong(

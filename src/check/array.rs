@@ -6,8 +6,6 @@ use super::value::{Array, Scalar, Type, Value, describe_shape};
 use crate::diagnostic::{Checked, Code, Diagnostic, Span, words};
 use crate::program::arithmetic::Opcode;
 use crate::program::graph::Term;
-use crate::source::matrix::{self, Data};
-use crate::source::npy;
 use crate::syntax::ast::{Clause, Expr, ExprKind};
 
 pub const DECIMAL_COMMA: &str = "if `0,9` means a decimal, write it with a point: `0.9`";
@@ -202,57 +200,5 @@ impl<'a> Checker<'a, '_> {
             [] => Value::Scalar(Scalar { term: self.element(&array, array.offset), ty: array.store.ty }),
             _ => Value::Array(array),
         }
-    }
-
-    /// `csv("file")` or `npy("file")`.
-    pub fn data(&mut self, is_csv: bool, argument: &Expr, span: Span) -> Checked<Value> {
-        let ExprKind::Text(name) = &argument.kind else {
-            return self.error(
-                Code::Type,
-                argument.span,
-                "expected a file's name",
-                "not text",
-                "put it in double quotes: `csv(\"file.csv\")`",
-            );
-        };
-        if let Some(known) = self.files.get(&span) {
-            return known.clone();
-        }
-        let origin = self.sources.origin(span.file).beside(name);
-        let read = if is_csv {
-            self.sources.open(origin, self.limits).and_then(|file| matrix::read(file, self.sources.text(file)))
-        } else {
-            self.sources.add(origin.clone(), "");
-            origin.bytes(self.limits).and_then(|bytes| {
-                npy::read(&bytes).map_err(|reason| {
-                    Diagnostic::new(Code::Data, format!("cannot read `{}`: {reason}", origin.name()))
-                        .help("write one array of numbers with `numpy.save`")
-                })
-            })
-        };
-        let value = match read {
-            Ok(data) => self.spend(0, data.values.len() as u64, span).map(|()| data_value(data)),
-            Err(diagnostic) => self.diagnostics.fail(diagnostic.label(span, "read here")),
-        };
-        self.files.insert(span, value.clone());
-        value
-    }
-}
-
-fn data_value(data: Data) -> Value {
-    let Data { values, integers, is_bool, labels, rows } = data;
-    let is_whole = |x: &f64| x.fract() == 0.0 && x.abs() < 9e15;
-    // Text does not say its type, so a CSV file of whole numbers holds integers.
-    let from_text =
-        || (!rows.is_empty() && values.iter().all(is_whole)).then(|| values.iter().map(|&x| x as i64).collect());
-    let (terms, ty): (Vec<Term>, Type) = match integers.or_else(from_text) {
-        Some(integers) => {
-            (integers.into_iter().map(Term::Integer).collect(), if is_bool { Type::Bool } else { Type::Integer })
-        }
-        None => (values.iter().map(|&x| Term::real(x)).collect(), Type::Real),
-    };
-    match values.shape() {
-        [] => Value::shaped(terms, &[], ty),
-        shape => Value::Array(Array::new(terms, shape.to_vec(), ty, rows, labels)),
     }
 }

@@ -288,7 +288,7 @@ impl<'a, 'b> Checker<'a, 'b> {
             {
                 let diagnostic = Diagnostic::new(
                     Code::Unused,
-                    format!("the `{keyword}` {} is never used", words::quoted(&name.text)),
+                    format!("{} is never used", words::quoted(&format!("{keyword} {}", name.text))),
                 );
                 self.diagnostics
                     .push(diagnostic.label(name.span, "unused").help("use it, remove it, or start its name with `_`"));

@@ -7,6 +7,7 @@ mod algorithm;
 mod array;
 mod call;
 mod checker;
+mod data;
 mod distribution;
 mod dynamics;
 mod expression;

@@ -61,7 +61,7 @@ mod tests {
     fn only_known_digits_are_shown() {
         assert_eq!(digits(Interval::new(562.031_02, 562.031_36)), "562.031");
         assert_eq!(digits(Interval::new(-111.798_911_612_1, -111.798_911_611_9)), "-111.798912");
-        assert_eq!(digits(Interval::new(9.094_947e-13, 9.094_948e-13)), "9.09495e-13");
+        assert_eq!(digits(Interval::new(9.094_945e-13, 9.094_951e-13)), "9.09495e-13");
         assert_eq!(digits(Interval::new(2.345, 67.89)), "2.3 to 68");
         assert_eq!(digits(Interval::new(0.0, f64::INFINITY)), "0 to inf");
     }

@@ -134,35 +134,42 @@ fn refuse_decimal_commas(body: &[Row]) -> Result<(), Diagnostic> {
     }
 }
 
+impl Data {
+    /// Entry `i` of the axis becomes the one that was at `order[i]`.
+    pub fn reorder(&mut self, axis: usize, order: &[usize]) {
+        self.values = self.values.select(Axis(axis), order);
+        self.labels[axis] = order.iter().map(|&at| self.labels[axis][at].clone()).collect();
+        if axis + 2 == self.values.ndim() {
+            self.rows = order.iter().map(|&at| self.rows[at]).collect();
+        }
+    }
+}
+
 /// Puts numbered rows and columns in order, gives columns the order of rows with the same labels, and makes a
 /// single row or column a vector.
-fn arrange(mut values: Array2<f64>, mut labels: [Vec<String>; 2], mut rows: Vec<Span>) -> Data {
+fn arrange(values: Array2<f64>, labels: [Vec<String>; 2], rows: Vec<Span>) -> Data {
+    let mut data = Data { values: values.into_dyn(), integers: None, is_bool: false, labels: labels.into(), rows };
     for axis in 0..2 {
-        if labels[axis].len() != values.len_of(Axis(axis)) {
-            labels[axis].clear();
+        if data.labels[axis].len() != data.values.len_of(Axis(axis)) {
+            data.labels[axis].clear();
         }
-        let mut order: Vec<usize> = (0..labels[axis].len()).collect();
-        if is_count(&labels[axis]) {
-            order.sort_by_key(|&i| labels[axis][i].parse::<usize>().ok());
-        } else if let Some(like_rows) = positions(&labels[1], &labels[0]).filter(|_| axis == 1) {
+        let labels = &data.labels[axis];
+        let mut order: Vec<usize> = (0..labels.len()).collect();
+        if is_count(labels) {
+            order.sort_by_key(|&at| labels[at].parse::<usize>().ok());
+        } else if let Some(like_rows) = positions(labels, &data.labels[0]) {
             order = like_rows;
         }
         if !order.is_sorted() {
-            values = values.select(Axis(axis), &order);
-            labels[axis] = order.iter().map(|&i| labels[axis][i].clone()).collect();
-            if axis == 0 {
-                rows = order.iter().map(|&i| rows[i]).collect();
-            }
+            data.reorder(axis, &order);
         }
     }
-    let mut labels = labels.to_vec();
-    let mut values = values.into_dyn();
-    if let Some(axis) = values.shape().iter().rposition(|&length| length == 1) {
-        values = values.remove_axis(Axis(axis));
-        labels.remove(axis);
-        rows.truncate(1);
+    if let Some(axis) = data.values.shape().iter().rposition(|&length| length == 1) {
+        data.values = data.values.remove_axis(Axis(axis));
+        data.labels.remove(axis);
+        data.rows.truncate(1);
     }
-    Data { values, integers: None, is_bool: false, labels, rows }
+    data
 }
 
 /// Where each name stands among the labels, if they are the same names. Letter case counts only where it must.

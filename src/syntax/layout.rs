@@ -214,7 +214,9 @@ fn declaration_keyword(text: &str) -> Option<&'static str> {
     let word = first_word(text);
     let (keyword, _) = KEYWORDS.iter().find(|entry| entry.0 == word)?;
     let rest = text[word.len()..].trim_start_matches(' ');
-    let defines = |rest: &str| rest.starts_with('{') || (rest.starts_with('=') && !rest[1..].starts_with(['=', '>']));
+    let defines = |rest: &str| {
+        rest.trim_start().starts_with('{') || (rest.starts_with('=') && !rest[1..].starts_with(['=', '>']))
+    };
     let operand = first_word(rest);
     let is_declaration = match word {
         "transition" | "observation" if rest.starts_with('[') => {

@@ -2,7 +2,7 @@
 
 use super::ast::{Declaration, DeclarationKind, Name, Setting};
 use super::layout::{Chunk, layout};
-use super::symbols::{self, KEYWORDS, first_word, is_letter};
+use super::symbols::{self, KEYWORDS, first_word, is_letter, span_in};
 use super::unexpected::{Unexpected, intended_keyword};
 use crate::diagnostic::{Diagnostics, Span};
 use crate::limits::{Limit, Limits};
@@ -30,7 +30,7 @@ pub struct Builder<'a> {
 impl Builder<'_> {
     pub fn span(&self, pair: &Pair) -> Span {
         let start = self.offset + pair.as_span().start();
-        Span::new(self.file, start..start + pair.as_str().trim_end().len())
+        span_in(self.file, self.source, start..start + pair.as_str().trim_end().len())
     }
 
     pub fn name(&self, pair: &Pair) -> Name {
@@ -95,13 +95,14 @@ pub fn parse_file(file: u32, source: &str, limits: &Limits, diagnostics: &mut Di
     }
     let mut declarations = Vec::new();
     for Chunk { range, fault } in layout.chunks {
-        let (text, span) = (&layout.text[range.clone()], Span::new(file, range.clone()));
+        let (text, span) = (&layout.text[range.clone()], span_in(file, source, range.clone()));
         if diagnostics.is_full() {
             declarations.push(everything(span));
             break;
         }
         // After one `}` too many, the rest of the block looks like declarations; the stray `}` is the fault.
-        let is_echo = !layout.balanced && source[..range.start].ends_with([' ', '\t']) && keyword_of(text).is_none();
+        let is_echo =
+            !layout.balanced && source[..span.start as usize].ends_with([' ', '\t']) && keyword_of(text).is_none();
         let parsed = match fault {
             Some(fault) => {
                 diagnostics.push(fault);

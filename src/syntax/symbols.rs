@@ -1,5 +1,7 @@
 //! Characters as people paste them, to the ASCII that the grammar knows. Every byte keeps its offset.
 
+use crate::diagnostic::Span;
+
 /// The words that begin a declaration, each with an example.
 pub const KEYWORDS: &[(&str, &str)] = &[
     ("model", "model \"Title\""),
@@ -119,4 +121,9 @@ pub fn plain(text: &str) -> String {
 fn ends_in_exponent(text: &str) -> bool {
     let word = last_word(text);
     word.ends_with(['e', 'E']) && word.starts_with(|c: char| c.is_ascii_digit())
+}
+
+/// The span in the source of a range of its plain form, whose ends may lie inside a pasted symbol.
+pub fn span_in(file: u32, source: &str, range: std::ops::Range<usize>) -> Span {
+    Span::new(file, source.floor_char_boundary(range.start)..source.ceil_char_boundary(range.end))
 }

@@ -2,8 +2,10 @@
 
 use super::habits;
 use super::parser::Rule;
-use super::symbols::{KEYWORDS, RESERVED, first_word};
+use super::symbols::{KEYWORDS, RESERVED, first_word, span_in};
 use crate::diagnostic::{Code, Diagnostic, Span, words};
+
+const END: &str = "the end of the line";
 
 pub struct Unexpected<'a> {
     pub file: u32,
@@ -70,13 +72,13 @@ impl Unexpected<'_> {
 
     fn span(&self, start: usize, length: usize) -> Span {
         let start = self.offset + start;
-        Span::new(self.file, self.source.floor_char_boundary(start)..self.source.ceil_char_boundary(start + length))
+        span_in(self.file, self.source, start..start + length)
     }
 
     pub fn diagnostic(&self) -> Diagnostic {
         let found = self.found();
         let (span, seen) = if found.is_empty() {
-            (self.span(self.before().len().saturating_sub(1), 1), "the end of the line".into())
+            (self.span(self.before().len().saturating_sub(1), 1), END.into())
         } else {
             let span = self.span(self.at, found.len());
             (span, words::quoted(&self.source[span.range()]))
@@ -102,14 +104,17 @@ impl Unexpected<'_> {
         // A wider phrase covers the narrower ones that the grammar also tried.
         for (wide, narrow) in [
             ("a value", "a name"),
+            ("a value", "`(`"),
+            ("an operator", "`(`"),
             ("a value", "a text in double quotes"),
             ("a statement", "a name"),
-            ("a statement", "the end of the line"),
+            ("a statement", END),
         ] {
             if phrases.contains(&wide) {
                 phrases.retain(|&phrase| phrase != narrow);
             }
         }
+        phrases.sort_by_key(|&phrase| phrase == END);
         match phrases.split_last() {
             None => "something else".into(),
             Some((last, [])) => (*last).into(),
@@ -163,7 +168,7 @@ fn phrase(rule: Rule) -> Option<&'static str> {
         transition => "`transition`",
         text => "a text in double quotes",
         plus => "an operator",
-        end | EOI => "the end of the line",
+        end | EOI => END,
         equals | start => "`=`",
         tilde => "`~`",
         colon => "`:`",

@@ -69,8 +69,6 @@ fn a_matrix_is_read_as_spreadsheets_write_it() {
         ",wet,dry\ndry,0.1,0.9\nwet,0.8,0.2\n",
         ",1,0\n1,0.8,0.2\n0,0.1,0.9\n",
         "\"wet\" \"dry\"\n\"wet\" 0.8 0.2\n\"dry\" 0.1 0.9\n",
-        "wet,dry\n0.8,0.2\n0.1,0.9\n",
-        "wet,0.8,0.2\ndry,0.1,0.9\n",
     ] {
         let result = with_matrix("p.csv", text);
         assert!(result["value"].as_f64().is_some_and(|value| (value - 1.0 / 3.0).abs() < 1e-12), "{text}\n{result:#}");
@@ -87,6 +85,8 @@ fn what_is_ambiguous_or_broken_names_its_cause() {
         ("0.9,O.1\n0.2,0.8\n", "`O.1` is not a number"),
         ("0.9,0.1\n,1\n", "empty"),
         ("", "no row"),
+        ("wet,dry\n0.8,0.2\n0.1,0.9\n", "order"),
+        ("wet,0.8,0.2\ndry,0.1,0.9\n", "order"),
         (",dry,damp\ndry,0.9,0.1\ndamp,0.2,0.8\n", "`damp`"),
         ("0,1\n0.9,0.1\n0.2,0.8\n", "header"),
         ("0.9,0.1\nNaN,0.8\n", "NaN"),
@@ -100,7 +100,7 @@ fn what_is_ambiguous_or_broken_names_its_cause() {
 #[test]
 fn labels_follow_named_indices_and_tables() {
     let folder = Folder::with("states low, high; actions a, b; transition = identity; const t = csv(\"t.csv\"); cost c = csv(\"t.csv\"); const v = csv(\"v.csv\")
-        minimize average(c + t[high][b] + v[low])");
+        minimize average(c + t[high][b] + v[0])");
     folder.write("t.csv", ";b;a\nhigh;1.000;7\nlow;0,5;0,25\n");
     folder.write("v.csv", "state,price\nhigh,10\nlow,20\n");
     proved(&folder.json("solve m.mdp"), 1020.25);

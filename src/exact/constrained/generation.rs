@@ -62,21 +62,11 @@ impl Generator<'_> {
             if mixture.is_unbounded || (mixture.is_feasible && objective.is_none()) || rounds_left == 0 {
                 return Ok(Found { mixture, low, is_infeasible: false });
             }
-            let mut weights = if mixture.is_feasible { aim.clone() } else { nothing.clone() };
-            let signed = || {
-                active
-                    .iter()
-                    .zip(&mixture.prices)
-                    .map(|(&at, price)| (at, price * self.constraints[at].relation.sign()))
-            };
-            signed().for_each(|(at, price)| weights[at + 1] += price);
-            let (priced, column) = match self.oracle.best(&weights) {
-                Err(Halt::OutOfTime) => return Ok(Found { mixture, low, is_infeasible: false }),
-                found => found?,
-            };
-            let bound = Interval::exactly(priced)
-                .plus(Interval::weighted(signed().map(|(at, price)| (-price, self.constraints[at].bound))))
-                .low;
+            let (bound, column) =
+                match self.price(if mixture.is_feasible { &aim } else { &nothing }, active, &mixture.prices) {
+                    Err(Halt::OutOfTime) => return Ok(Found { mixture, low, is_infeasible: false }),
+                    found => found?,
+                };
             let entry = self.entry(&column, objective.filter(|_| mixture.is_feasible), active);
             let terms =
                 || entry.excess.iter().zip(&mixture.prices).map(|(excess, price)| excess * price).chain([entry.cost]);
@@ -90,12 +80,38 @@ impl Generator<'_> {
             let is_infeasible = !mixture.is_feasible && bound > 0.0 && (!helps || bound > mixture.value / 2.0);
             if is_infeasible || !helps || (mixture.is_feasible && mixture.value - low <= self.gap * mixture.value.abs())
             {
+                let low = if mixture.is_feasible { self.polish(&aim, active, &mixture, low) } else { low };
                 return Ok(Found { mixture, low, is_infeasible });
             }
             self.forget(&mixture.weights);
             self.columns.push(column);
         }
         Err(Halt::OutOfTime)
+    }
+
+    /// The best policy at these prices, and the bound that they prove.
+    fn price(&mut self, aim: &[f64], active: &[usize], prices: &[f64]) -> Result<(f64, Column), Halt> {
+        let (constraints, mut weights) = (self.constraints, aim.to_vec());
+        let signed = || active.iter().zip(prices).map(|(&at, price)| (at, price * constraints[at].relation.sign()));
+        signed().for_each(|(at, price)| weights[at + 1] += price);
+        let (priced, column) = self.oracle.best(&weights)?;
+        let paid = Interval::weighted(signed().map(|(at, price)| (-price, constraints[at].bound)));
+        Ok((Interval::exactly(priced).plus(paid).low, column))
+    }
+
+    /// A better bound where the value is small beside the priced costs, and drowns in their rounding. Any prices
+    /// give a bound, and those a little off the best break the ties that the rounding comes from.
+    fn polish(&mut self, aim: &[f64], active: &[usize], mixture: &Mixture, mut low: f64) -> f64 {
+        let effort = *self.oracle.effort();
+        self.oracle.effort().tolerance = 0.0;
+        for factor in [1.0, 1.0 + 100.0 * self.gap, 1.0 - 100.0 * self.gap] {
+            if mixture.value - low > 1000.0 * self.gap * mixture.value.abs() {
+                let prices: Vec<f64> = mixture.prices.iter().map(|price| price * factor).collect();
+                low = self.price(aim, active, &prices).map_or(low, |priced| priced.0.max(low));
+            }
+        }
+        *self.oracle.effort() = effort;
+        low
     }
 
     fn forget(&mut self, weights: &[f64]) {

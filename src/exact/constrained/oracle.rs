@@ -91,6 +91,10 @@ impl<'a> Oracle<'a> {
         Ok(Self { mdp, start, tracked, shape, limits, solver: Solver::new(effort) })
     }
 
+    pub fn effort(&mut self) -> &mut Effort {
+        &mut self.solver.effort
+    }
+
     pub fn is_timed(&self) -> bool {
         matches!(self.shape, Shape::Horizon)
     }

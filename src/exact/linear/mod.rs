@@ -267,7 +267,9 @@ impl Linear {
                 Solver::Iterative { matrix, patience } if transposed => {
                     matrix.transposed().solve(&mut own, *patience, deadline)?;
                 }
-                Solver::Iterative { matrix, patience } => { matrix.solve(&mut own, *patience, deadline)?; }
+                Solver::Iterative { matrix, patience } => {
+                    matrix.solve(&mut own, *patience, deadline)?;
+                }
             }
             states.iter().zip(own).for_each(|(&state, value)| x[state as usize] = value);
         }

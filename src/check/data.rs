@@ -1,0 +1,85 @@
+//! `csv("file")` and `npy("file")`.
+
+use super::checker::Checker;
+use super::value::{Array, Type, Value};
+use crate::diagnostic::{Checked, Code, Diagnostic, Span, words};
+use crate::program::graph::Term;
+use crate::source::matrix::{self, Data, positions};
+use crate::source::npy;
+use crate::syntax::ast::{Expr, ExprKind};
+
+impl Checker<'_, '_> {
+    pub fn data(&mut self, is_csv: bool, argument: &Expr, span: Span) -> Checked<Value> {
+        let ExprKind::Text(name) = &argument.kind else {
+            let help = "put it in double quotes: `csv(\"file.csv\")`";
+            return self.error(Code::Type, argument.span, "expected a file's name", "not text", help);
+        };
+        if let Some(known) = self.files.get(&span) {
+            return known.clone();
+        }
+        let origin = self.sources.origin(span.file).beside(name);
+        let read = if is_csv {
+            let file = self.sources.open(origin, self.limits);
+            file.and_then(|file| matrix::read(file, self.sources.text(file))).and_then(|data| self.in_our_order(data))
+        } else {
+            self.sources.add(origin.clone(), "");
+            origin.bytes(self.limits).and_then(|bytes| {
+                npy::read(&bytes).map_err(|reason| {
+                    Diagnostic::new(Code::Data, format!("cannot read `{}`: {reason}", origin.name()))
+                        .help("write one array of numbers with `numpy.save`")
+                })
+            })
+        };
+        let value = match read {
+            Ok(data) => self.spend(0, data.values.len() as u64, span).map(|()| value(data)),
+            Err(diagnostic) => self.diagnostics.fail(diagnostic.label(span, "read here")),
+        };
+        self.files.insert(span, value.clone());
+        value
+    }
+
+    /// Puts each axis whose labels are a variable's values in the order of those, so that a position means the
+    /// same in the file as in the model.
+    fn in_our_order(&self, mut data: Data) -> Result<Data, Diagnostic> {
+        for axis in 0..data.labels.len() {
+            let order = |(&at, &list): (&usize, &u32)| {
+                Some((at, positions(&data.labels[axis], self.symbols.lists.names(list))?))
+            };
+            let Some((at, order)) =
+                self.symbols.list_of.iter().filter_map(order).min().filter(|found| !found.1.is_sorted())
+            else {
+                continue;
+            };
+            let is_square = data.values.shape() == [order.len(); 2];
+            if is_square && data.labels[1 - axis].is_empty() && self.text.declarations[at].kind.keyword() == "state" {
+                let (labelled, other) = if axis == 0 { ("rows", "columns") } else { ("columns", "rows") };
+                let labels = words::quoted_list(&data.labels[axis], 6);
+                let message = format!(
+                    "the file's {labelled} are in another order than the states ({labels}), and its {other} have no labels"
+                );
+                return Err(Diagnostic::new(Code::Data, message)
+                    .help(format!("label the {other} too, or use the model's order")));
+            }
+            data.reorder(axis, &order);
+        }
+        Ok(data)
+    }
+}
+
+fn value(data: Data) -> Value {
+    let Data { values, integers, is_bool, labels, rows } = data;
+    let is_whole = |x: &f64| x.fract() == 0.0 && x.abs() < 9e15;
+    // Text does not say its type, so a CSV file of whole numbers holds integers.
+    let from_text =
+        || (!rows.is_empty() && values.iter().all(is_whole)).then(|| values.iter().map(|&x| x as i64).collect());
+    let (terms, ty): (Vec<Term>, Type) = match integers.or_else(from_text) {
+        Some(integers) => {
+            (integers.into_iter().map(Term::Integer).collect(), if is_bool { Type::Bool } else { Type::Integer })
+        }
+        None => (values.iter().map(|&x| Term::real(x)).collect(), Type::Real),
+    };
+    match values.shape() {
+        [] => Value::shaped(terms, &[], ty),
+        shape => Value::Array(Array::new(terms, shape.to_vec(), ty, rows, labels)),
+    }
+}
