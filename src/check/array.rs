@@ -178,7 +178,7 @@ impl<'a> Checker<'a, '_> {
                 return Ok(self.at(span).switch(index.term, order.into_iter().map(Term::count).collect()));
             }
         }
-        self.to_integer(index, span)
+        self.coerce_integer(index, span)
     }
 
     /// An index that is out of range gives an undefined value, which is a fault only where it is used.

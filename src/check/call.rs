@@ -230,6 +230,6 @@ impl<'a> Checker<'a, '_> {
         let terms = (0..size as usize).map(|at| graph.input(Source::Share, at, None)).collect();
         let shares = Array::new(terms, vec![size as usize], Type::Real, Vec::new(), Vec::new());
         let share = self.index(shares, position, state.1);
-        self.to_scalar(share, span)
+        self.coerce_scalar(share, span)
     }
 }

@@ -69,27 +69,27 @@ impl<'a> Checker<'a, '_> {
 
     pub fn scalar(&mut self, expr: &'a Expr) -> Checked<Scalar> {
         let value = self.evaluate(expr)?;
-        self.to_scalar(value, expr.span)
+        self.coerce_scalar(value, expr.span)
     }
 
     pub fn number(&mut self, expr: &'a Expr) -> Checked<Scalar> {
         let scalar = self.scalar(expr)?;
-        self.to_number(scalar, expr.span)
+        self.coerce_number(scalar, expr.span)
     }
 
     pub fn real(&mut self, expr: &'a Expr) -> Checked<Term> {
         let scalar = self.scalar(expr)?;
-        self.to_real(scalar, expr.span)
+        self.coerce_real(scalar, expr.span)
     }
 
     pub fn integer(&mut self, expr: &'a Expr) -> Checked<Term> {
         let scalar = self.scalar(expr)?;
-        self.to_integer(scalar, expr.span)
+        self.coerce_integer(scalar, expr.span)
     }
 
     pub fn condition(&mut self, expr: &'a Expr) -> Checked<Term> {
         let scalar = self.scalar(expr)?;
-        self.to_condition(scalar, expr.span)
+        self.coerce_condition(scalar, expr.span)
     }
 
     pub fn local(&self, name: &str) -> Option<&Checked<Value>> {
@@ -206,7 +206,7 @@ impl<'a> Checker<'a, '_> {
     /// Whether the subject matches, noting the value as covered.
     fn pattern(&mut self, pattern: &'a Expr, of: Scalar, covered: &mut HashMap<i64, Span>) -> Checked<Term> {
         let value = self.constant(pattern, "the left side of an arm")?;
-        let value = self.to_scalar(value, pattern.span)?;
+        let value = self.coerce_scalar(value, pattern.span)?;
         if let (Type::Named(list), Type::Named(own), Term::Integer(_)) = (of.ty, value.ty, of.term) {
             // A constant subject that is in several lists knows only its own name.
             if self.symbols.lists.names(list).len() == 1 && !self.symbols.lists.overlap(list, own) {

@@ -122,7 +122,7 @@ impl<'a, 'b> Checker<'a, 'b> {
         use Opcode::*;
         let mut before = fold.result;
         let after = if let "any" | "all" = fold.function {
-            let holds = self.to_condition(scalar, place)?;
+            let holds = self.coerce_condition(scalar, place)?;
             let graph = self.at(span);
             Scalar::bool(if fold.function == "any" {
                 graph.or(before.term, holds)
@@ -130,7 +130,7 @@ impl<'a, 'b> Checker<'a, 'b> {
                 graph.and(before.term, holds)
             })
         } else {
-            let number = self.to_number(scalar, place)?;
+            let number = self.coerce_number(scalar, place)?;
             match fold.function {
                 "sum" => self.arithmetic([Add, AddReal], before, number, span),
                 "product" => self.arithmetic([Multiply, MultiplyReal], before, number, span),

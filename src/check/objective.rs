@@ -199,7 +199,7 @@ impl<'a> Checker<'a, '_> {
             }
             "final" => {
                 let last = self.evaluate(value).and_then(|last| self.entry(last, false, span))?;
-                let term = self.to_real(last, span)?;
+                let term = self.coerce_real(last, span)?;
                 measure.last = formula(text, self.require(term, Scope::OfState("`final`"), span)?);
             }
             _ => {
@@ -213,7 +213,7 @@ impl<'a> Checker<'a, '_> {
 
     fn amount_formula(&mut self, expr: &'a Expr) -> Checked<Formula> {
         let amount = self.amount(expr)?;
-        Ok(Formula { name: self.excerpt(expr.span), term: self.to_real(amount, expr.span)?, span: expr.span })
+        Ok(Formula { name: self.excerpt(expr.span), term: self.coerce_real(amount, expr.span)?, span: expr.span })
     }
 
     /// The declarations with this keyword, each name once.

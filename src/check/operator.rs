@@ -14,7 +14,7 @@ impl<'a> Checker<'a, '_> {
             let span = if position + 1 == rest.len() { whole } else { first.span.to(operand.span) };
             left = match operator {
                 Operator::And | Operator::Or => {
-                    let known = left.and_then(|left| self.to_condition(left, left_span));
+                    let known = left.and_then(|left| self.coerce_condition(left, left_span));
                     self.logic(*operator == Operator::And, known, operand, span)
                 }
                 _ => match (left, self.scalar(operand)) {
@@ -51,7 +51,7 @@ impl<'a> Checker<'a, '_> {
                     (self.translate(left.0.term, a, list, left.1)?, self.translate(right.0.term, b, list, right.1)?);
                 (Scalar::integer(a), Scalar::integer(b))
             }
-            _ => (self.to_number(left.0, left.1)?, self.to_number(right.0, right.1)?),
+            _ => (self.coerce_number(left.0, left.1)?, self.coerce_number(right.0, right.1)?),
         };
         use Opcode::*;
         Ok(match operator {

@@ -285,7 +285,7 @@ impl<'a> Checker<'a, '_> {
 
     /// A single value as it is, and a table's entry for the present state, and action if `by_action`.
     pub fn entry(&mut self, value: Value, by_action: bool, span: Span) -> Checked<Scalar> {
-        let Value::Array(array) = &value else { return self.to_scalar(value, span) };
+        let Value::Array(array) = &value else { return self.coerce_scalar(value, span) };
         let (states, ty) = (self.side(Role::State, span)?, value.ty());
         let mut position = self.position_on(Role::State);
         let is_one_row = states.size == 1 && !array.store.labels.is_empty() && array.shape() != [1];

@@ -142,7 +142,7 @@ impl Checker<'_, '_> {
         self.error(Code::Type, span, message, &format!("this is {found}"), help)
     }
 
-    pub fn to_scalar(&mut self, value: Value, span: Span) -> Checked<Scalar> {
+    pub fn coerce_scalar(&mut self, value: Value, span: Span) -> Checked<Scalar> {
         match value {
             Value::Scalar(scalar) => Ok(scalar),
             Value::Array(array) => {
@@ -156,7 +156,7 @@ impl Checker<'_, '_> {
     }
 
     /// An integer or a real: a bool counts as 0 or 1, and a named value as its position.
-    pub fn to_number(&mut self, scalar: Scalar, span: Span) -> Checked<Scalar> {
+    pub fn coerce_number(&mut self, scalar: Scalar, span: Span) -> Checked<Scalar> {
         Ok(match scalar.ty {
             Type::Real => scalar,
             Type::Bool | Type::Integer => Scalar::integer(scalar.term),
@@ -164,13 +164,13 @@ impl Checker<'_, '_> {
         })
     }
 
-    pub fn to_real(&mut self, scalar: Scalar, span: Span) -> Checked<Term> {
-        let number = self.to_number(scalar, span)?;
+    pub fn coerce_real(&mut self, scalar: Scalar, span: Span) -> Checked<Term> {
+        let number = self.coerce_number(scalar, span)?;
         Ok(self.at(span).as_real(number.term))
     }
 
-    pub fn to_integer(&mut self, scalar: Scalar, span: Span) -> Checked<Term> {
-        match self.to_number(scalar, span)? {
+    pub fn coerce_integer(&mut self, scalar: Scalar, span: Span) -> Checked<Term> {
+        match self.coerce_number(scalar, span)? {
             Scalar { term, ty: Type::Real } if self.graph.is_whole(term) => {
                 Ok(self.at(span).unary(Opcode::Whole, term))
             }
@@ -182,7 +182,7 @@ impl Checker<'_, '_> {
         }
     }
 
-    pub fn to_condition(&mut self, scalar: Scalar, span: Span) -> Checked<Term> {
+    pub fn coerce_condition(&mut self, scalar: Scalar, span: Span) -> Checked<Term> {
         let comparison = match scalar.ty {
             Type::Bool => return Ok(scalar.term),
             Type::Named(list) if scalar.term.node().is_none() => {
@@ -200,9 +200,9 @@ impl Checker<'_, '_> {
         match (scalar.ty, ty) {
             _ if scalar.ty == ty => Ok(scalar.term),
             (Type::Named(from), Type::Named(to)) => self.translate(scalar.term, from, to, span),
-            (Type::Named(_), Type::Bool) => self.to_condition(scalar, span),
-            (_, Type::Real) => self.to_real(scalar, span),
-            _ => self.to_integer(scalar, span),
+            (Type::Named(_), Type::Bool) => self.coerce_condition(scalar, span),
+            (_, Type::Real) => self.coerce_real(scalar, span),
+            _ => self.coerce_integer(scalar, span),
         }
     }
 

@@ -227,7 +227,7 @@ impl<'a> Checker<'a, '_> {
             return self.error(Code::Unsupported, span, message, "no formula", "add `= ...`");
         };
         let amount = self.amount(value)?;
-        let term = self.to_real(amount, value.span)?;
+        let term = self.coerce_real(amount, value.span)?;
         self.costs.push(Formula { name: name.text.clone(), term, span: value.span });
         self.costs.sort_by_key(|cost| cost.span);
         Ok(Value::Scalar(amount))

@@ -1,10 +1,12 @@
 //! Runs register code in its two ways: through every branch, and through one that is drawn.
+//! A machine with several lanes runs as many states at once, which shares out the cost of each dispatch.
 
-use super::{Code, Draw, FIRST_DRAW, Operation, Register, Stage};
-use crate::program::arithmetic::{UNDEFINED, Word, undefined};
+use super::{Code, Draw, FIRST_DRAW, Instruction, Operation, Register, Stage};
+use crate::program::arithmetic::{Opcode, UNDEFINED, Word, undefined};
 use crate::program::graph::{Op, Source};
 use crate::program::law::LawFault;
 use rand::Rng;
+use std::array::from_fn;
 
 /// A draw that could not be made.
 #[derive(Clone, Debug)]
@@ -15,65 +17,114 @@ pub struct DrawFault {
     pub fault: Option<LawFault>,
 }
 
-/// A draw whose outcomes are being gone through.
-#[derive(Clone, Default)]
-struct Fork {
-    outcomes: Vec<(i64, f64)>,
+/// A draw whose outcomes are being gone through, by lane. A lane that does not get here has none.
+#[derive(Clone)]
+struct Fork<const L: usize> {
+    outcomes: [Vec<(i64, f64)>; L],
     next: usize,
+    longest: usize,
     /// Of the path that leads here.
-    probability: f64,
+    probabilities: [f64; L],
 }
 
 #[derive(Clone)]
-pub struct Machine<'a> {
+pub struct Machine<'a, const L: usize = 1> {
     code: &'a Code,
-    registers: Vec<Word>,
+    registers: Vec<[Word; L]>,
     arguments: Vec<Word>,
-    forks: Vec<Fork>,
-    /// Instructions run and outcomes listed.
+    forks: Vec<Fork<L>>,
+    /// Instructions run and outcomes listed, over all lanes.
     pub work: u64,
     /// A draw whose probabilities had to be rescaled, and their sum.
     pub rescaled: Option<(u32, f64)>,
 }
 
+/// The registers of one lane.
+#[derive(Clone, Copy)]
+pub struct Lane<'m> {
+    code: &'m Code,
+    words: &'m [Word],
+    stride: usize,
+    pub number: usize,
+}
+
+impl Lane<'_> {
+    #[inline(always)]
+    pub fn word(self, register: Register) -> Word {
+        self.words[register as usize * self.stride + self.number]
+    }
+
+    #[inline(always)]
+    pub fn real(self, register: Register) -> f64 {
+        f64::from_bits(self.word(register))
+    }
+
+    /// The present value of an input or a draw.
+    pub fn given(self, op: Op) -> Word {
+        let draws = &self.code.draws;
+        let register = match op {
+            Op::Input(source, slot) => Some(self.code.inputs[source as usize] + slot),
+            Op::Draw(id) => draws.binary_search_by_key(&id, |draw| draw.id).ok().map(|at| draws[at].to),
+            _ => None,
+        };
+        register
+            .filter(|&register| (register as usize) < self.code.registers.len())
+            .map_or(0, |register| self.word(register))
+    }
+}
+
 impl<'a> Machine<'a> {
     pub fn new(code: &'a Code) -> Self {
+        Self::with_lanes(code)
+    }
+
+    #[inline(always)]
+    pub fn only(&self) -> Lane<'_> {
+        self.lane(0)
+    }
+
+    /// Makes every draw, once the action stage has run.
+    #[inline]
+    pub fn draw(&mut self, rng: &mut impl Rng) -> Result<(), DrawFault> {
+        for (at, draw) in self.code.draws.iter().enumerate() {
+            self.registers[draw.to as usize][0] = if self.prepare(draw, 0)? {
+                let drawn = draw.law.draw(&mut self.arguments[..draw.arguments.len()], rng);
+                drawn.map_err(|fault| DrawFault { draw: draw.id, fault: Some(fault) })?
+            } else {
+                0
+            };
+            self.run_stage(FIRST_DRAW + at);
+        }
+        Ok(())
+    }
+}
+
+impl<'a, const L: usize> Machine<'a, L> {
+    pub fn with_lanes(code: &'a Code) -> Self {
         let widest = code.draws.iter().map(|draw| draw.arguments.len()).max().unwrap_or(0);
-        let (registers, forks) = (code.registers.clone(), vec![Fork::default(); code.draws.len()]);
+        let fork = Fork { outcomes: from_fn(|_| Vec::new()), next: 0, longest: 0, probabilities: [0.0; L] };
+        let (registers, forks) = (code.registers.iter().map(|&word| [word; L]).collect(), vec![fork; code.draws.len()]);
         let mut machine = Self { code, registers, arguments: vec![0; widest], forks, work: 0, rescaled: None };
         machine.run(Stage::Params);
         machine
     }
 
+    #[inline(always)]
+    pub fn lane(&self, number: usize) -> Lane<'_> {
+        Lane { code: self.code, words: self.registers.as_flattened(), stride: L, number }
+    }
+
+    /// In every lane.
     #[inline]
     pub fn set(&mut self, source: Source, words: &[Word]) {
         let first = self.code.inputs[source as usize] as usize;
-        self.registers[first..].iter_mut().zip(words).for_each(|(register, &word)| *register = word);
+        self.registers[first..].iter_mut().zip(words).for_each(|(register, &word)| *register = [word; L]);
     }
 
     #[inline]
-    pub fn word(&self, register: Register) -> Word {
-        self.registers[register as usize]
-    }
-
-    #[inline]
-    pub fn real(&self, register: Register) -> f64 {
-        f64::from_bits(self.word(register))
-    }
-
-    /// The present value of an input or a draw.
-    pub fn given(&self, op: Op) -> Word {
-        match op {
-            Op::Input(source, slot) => {
-                self.registers.get((self.code.inputs[source as usize] + slot) as usize).copied().unwrap_or(0)
-            }
-            Op::Draw(id) => self
-                .code
-                .draws
-                .binary_search_by_key(&id, |draw| draw.id)
-                .map_or(0, |at| self.word(self.code.draws[at].to)),
-            _ => 0,
-        }
+    pub fn set_lane(&mut self, lane: usize, source: Source, words: &[Word]) {
+        let first = self.code.inputs[source as usize] as usize;
+        self.registers[first..].iter_mut().zip(words).for_each(|(register, &word)| register[lane] = word);
     }
 
     #[inline]
@@ -90,97 +141,131 @@ impl<'a> Machine<'a> {
 
     fn execute(&mut self, stage: usize) {
         let (code, registers) = (self.code, &mut self.registers[..]);
-        self.work += code.stages[stage].len() as u64;
-        for instruction in &code.stages[stage] {
-            let (a, b, c) = (registers[instruction.a as usize], instruction.b as usize, instruction.c as usize);
-            registers[instruction.to as usize] = match instruction.operation {
-                Operation::Apply(opcode) => opcode.apply(a, registers[b]),
-                Operation::Select if a != UNDEFINED => registers[if a != 0 { b } else { c }],
-                Operation::Pick if a < c as Word => registers[code.lists[b + a as usize] as usize],
-                Operation::Lookup if a < c as Word => code.constants[b + a as usize],
-                _ => undefined(instruction.real),
-            };
+        self.work += (L * code.stages[stage].len()) as u64;
+        for &Instruction { operation, real, to, a, b, c } in &code.stages[stage] {
+            let (a, b, c, mut result) = (&registers[a as usize], b as usize, c as usize, [0; L]);
+            macro_rules! each {
+                ($lane:ident => $word:expr) => {
+                    result.iter_mut().enumerate().for_each(|($lane, word)| *word = $word)
+                };
+            }
+            // Naming an opcode here gives it a loop of its own, and one jump in place of two.
+            macro_rules! dispatch {
+                ($($opcode:ident)*) => {
+                    match operation {
+                        $(Operation::Apply(Opcode::$opcode) => each!(lane => Opcode::$opcode.apply(a[lane], registers[b][lane])),)*
+                        Operation::Apply(opcode) => each!(lane => rarely(opcode, a[lane], registers[b][lane])),
+                        Operation::Select => each!(lane => match a[lane] {
+                            UNDEFINED => undefined(real),
+                            holds => registers[if holds != 0 { b } else { c }][lane],
+                        }),
+                        Operation::Pick => each!(lane => match a[lane] {
+                            at if at < c as Word => registers[code.lists[b + at as usize] as usize][lane],
+                            _ => undefined(real),
+                        }),
+                        Operation::Lookup => each!(lane => match a[lane] {
+                            at if at < c as Word => code.constants[b + at as usize],
+                            _ => undefined(real),
+                        }),
+                    }
+                };
+            }
+            dispatch!(
+                Add Subtract Multiply FloorDivide Modulo Min Max Equal Less AtMost Not Bound
+                ToReal AddReal SubtractReal MultiplyReal Divide LessReal AtMostReal
+            );
+            registers[to as usize] = result;
         }
     }
 
     /// Fetches the arguments; false where the guard says that nothing is drawn.
     #[inline]
-    fn prepare(&mut self, draw: &Draw) -> Result<bool, DrawFault> {
-        match self.word(draw.guard) {
+    fn prepare(&mut self, draw: &Draw, lane: usize) -> Result<bool, DrawFault> {
+        let registers = &self.registers;
+        match registers[draw.guard as usize][lane] {
             0 => Ok(false),
             UNDEFINED => Err(DrawFault { draw: draw.id, fault: None }),
             _ => {
-                let registers = &self.registers;
                 self.arguments
                     .iter_mut()
                     .zip(&draw.arguments)
-                    .for_each(|(word, &from)| *word = registers[from as usize]);
+                    .for_each(|(word, &from)| *word = registers[from as usize][lane]);
                 Ok(true)
             }
         }
     }
 
-    /// Makes every draw, once the action stage has run.
+    /// Visits every combination of outcomes in each lane that is `open`, with its probability, once the action
+    /// stage has run. A draw at fault ends its branch, and is visited as such. Gives false if there are more than
+    /// `most` branches.
     #[inline]
-    pub fn draw(&mut self, rng: &mut impl Rng) -> Result<(), DrawFault> {
-        for (at, draw) in self.code.draws.iter().enumerate() {
-            self.registers[draw.to as usize] = if self.prepare(draw)? {
-                let drawn = draw.law.draw(&mut self.arguments[..draw.arguments.len()], rng);
-                drawn.map_err(|fault| DrawFault { draw: draw.id, fault: Some(fault) })?
-            } else {
-                0
-            };
-            self.run_stage(FIRST_DRAW + at);
-        }
-        Ok(())
-    }
-
-    /// Visits every combination of outcomes with its probability, once the action stage has run. A draw at fault
-    /// ends its branch, and is visited as such. Gives false if there are more than `most` branches.
-    #[inline]
-    pub fn branches(&mut self, most: usize, mut visit: impl FnMut(&Self, Result<f64, DrawFault>)) -> bool {
-        let draws = &self.code.draws;
-        let (mut depth, mut probability, mut visited) = (0, 1.0, 0);
+    pub fn branches(
+        &mut self,
+        open: [bool; L],
+        most: usize,
+        mut visit: impl FnMut(Lane, Result<f64, DrawFault>),
+    ) -> bool {
+        let (draws, mut depth, mut visited) = (&self.code.draws, 0, 0);
+        // A lane that is not on the present path has probability 0.
+        let mut probabilities = open.map(|is_open| f64::from(u8::from(is_open)));
         loop {
-            match draws.get(depth).map(|draw| self.fork(draw, depth, probability, most)) {
-                Some(Ok(())) => depth += 1,
-                Some(Err(DrawFault { fault: Some(LawFault::TooMany), .. })) => return false,
-                ended => {
-                    visit(self, ended.transpose().map(|_| probability));
-                    visited += 1;
-                    if visited > most {
-                        return false;
+            if let Some(draw) = draws.get(depth) {
+                (self.forks[depth].next, self.forks[depth].longest, self.forks[depth].probabilities) =
+                    (0, 0, probabilities);
+                for (lane, &probability) in probabilities.iter().enumerate() {
+                    match self.list(draw, depth, lane, probability > 0.0, most / L) {
+                        Ok(()) => {}
+                        Err(DrawFault { fault: Some(LawFault::TooMany), .. }) => return false,
+                        Err(fault) => {
+                            visit(self.lane(lane), Err(fault));
+                            visited += 1;
+                        }
                     }
                 }
+                depth += 1;
+            } else {
+                for (lane, &probability) in probabilities.iter().enumerate().filter(|entry| *entry.1 > 0.0) {
+                    visit(self.lane(lane), Ok(probability));
+                    visited += 1;
+                }
             }
-            while depth > 0 && self.forks[depth - 1].next == self.forks[depth - 1].outcomes.len() {
+            while depth > 0 && self.forks[depth - 1].next == self.forks[depth - 1].longest {
                 depth -= 1;
             }
-            let Some(at) = depth.checked_sub(1) else { return true };
-            let fork = &mut self.forks[at];
-            let (value, chance) = fork.outcomes[fork.next];
+            let Some(at) = depth.checked_sub(1).filter(|_| visited <= most) else { return visited <= most };
+            let (fork, drawn) = (&mut self.forks[at], &mut self.registers[draws[at].to as usize]);
+            for lane in 0..L {
+                // A branch that can happen stays in the graph, however unlikely.
+                let path = |&(value, chance): &(i64, f64)| {
+                    (value as Word, (fork.probabilities[lane] * chance).max(f64::MIN_POSITIVE))
+                };
+                (drawn[lane], probabilities[lane]) = fork.outcomes[lane].get(fork.next).map_or((0, 0.0), path);
+            }
             fork.next += 1;
-            // A branch that can happen stays in the graph, however unlikely.
-            probability = (fork.probability * chance).max(f64::MIN_POSITIVE);
-            self.registers[draws[at].to as usize] = value as Word;
             self.run_stage(FIRST_DRAW + at);
         }
     }
 
-    fn fork(&mut self, draw: &Draw, depth: usize, probability: f64, most: usize) -> Result<(), DrawFault> {
-        let is_drawn = self.prepare(draw)?;
-        let fork = &mut self.forks[depth];
-        (fork.next, fork.probability) = (0, probability);
+    #[inline]
+    fn list(&mut self, draw: &Draw, depth: usize, lane: usize, is_live: bool, most: usize) -> Result<(), DrawFault> {
+        self.forks[depth].outcomes[lane].clear();
+        let is_drawn = is_live && self.prepare(draw, lane)?;
+        let Fork { outcomes, longest, .. } = &mut self.forks[depth];
         if is_drawn {
-            let listed = draw.law.list(&self.arguments[..draw.arguments.len()], most, &mut fork.outcomes);
+            let listed = draw.law.list(&self.arguments[..draw.arguments.len()], most, &mut outcomes[lane]);
             if let Some(sum) = listed.map_err(|fault| DrawFault { draw: draw.id, fault: Some(fault) })? {
                 self.rescaled.get_or_insert((draw.id, sum));
             }
-        } else {
-            fork.outcomes.clear();
-            fork.outcomes.push((0, 1.0));
+        } else if is_live {
+            outcomes[lane].push((0, 1.0));
         }
-        self.work += 4 * fork.outcomes.len() as u64 + draw.arguments.len() as u64;
+        *longest = outcomes[lane].len().max(*longest);
+        self.work += 4 * outcomes[lane].len() as u64 + draw.arguments.len() as u64;
         Ok(())
     }
+}
+
+#[inline(never)]
+fn rarely(opcode: Opcode, a: Word, b: Word) -> Word {
+    opcode.apply(a, b)
 }

@@ -5,7 +5,7 @@
 
 mod machine;
 
-pub use machine::{DrawFault, Machine};
+pub use machine::{DrawFault, Lane, Machine};
 
 use crate::program::Program;
 use crate::program::arithmetic::{self, Opcode, Word};

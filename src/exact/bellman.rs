@@ -96,24 +96,28 @@ impl Problem<'_> {
         let chunk = |(at, (rule, residuals)): (usize, (&mut [u32], &mut [f64]))| {
             let (mut low, mut high, mut changes, mut sum) = (f64::INFINITY, f64::NEG_INFINITY, 0, 0.0);
             for ((state, taken), residual) in (at * CHUNK..).zip(rule).zip(residuals) {
-                let mut own = Advantage { value: f64::INFINITY, error: 0.0, outflow: 0.0 };
-                let (mut best, mut best_choice) = (own, 0);
+                // Each is an advantage with its error.
+                let (mut own, mut best, mut best_choice) = ((f64::INFINITY, 0.0), (f64::INFINITY, 0.0), 0);
                 for choice in self.mdp.choices(state) {
-                    let advantage = self.advantage(values, state, choice);
-                    low = if advantage.value - advantage.error < low { advantage.value - advantage.error } else { low };
-                    if advantage.value < best.value {
-                        (best, best_choice) = (advantage, choice);
+                    let Advantage { value, error, .. } = self.advantage(values, state, choice);
+                    low = if value - error < low { value - error } else { low };
+                    if value < best.0 {
+                        (best, best_choice) = ((value, error), choice);
                     }
-                    own = if choice == *taken as usize { advantage } else { own };
+                    own = if choice == *taken as usize { (value, error) } else { own };
                 }
-                let noise =
-                    own.error + best.error + 4.0 * f64::EPSILON * values[state].abs() * (own.outflow + best.outflow);
-                if !frozen && best.value + noise < own.value {
+                // The values themselves are rounded too, which tells in proportion to how much a choice moves.
+                let (lead, grain) = (own.0 - own.1 - (best.0 + best.1), 4.0 * f64::EPSILON * values[state].abs());
+                let outflow = |choice: usize| self.advantage(values, state, choice).outflow;
+                if !frozen
+                    && lead > 0.0
+                    && (lead > 2.0 * grain || lead > grain * (outflow(*taken as usize) + outflow(best_choice)))
+                {
                     (*taken, own, changes) = (best_choice as u32, best, changes + 1);
                 }
-                *residual = own.value;
-                high = if own.value + own.error > high { own.value + own.error } else { high };
-                sum += own.error;
+                *residual = own.0;
+                high = if own.0 + own.1 > high { own.0 + own.1 } else { high };
+                sum += own.0 + own.1;
             }
             Pass { residual: if sum.is_finite() { Interval { low, high } } else { Interval::EVERYTHING }, changes }
         };

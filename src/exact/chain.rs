@@ -196,7 +196,10 @@ impl Chain {
         } else {
             self.classes(&[], deadline).map(Some)
         }?;
-        self.linear.solve_transposed(&mut passing, deadline)?;
+        // Where every state is in one class, nothing is on its way there.
+        if classes.is_none() || self.linear.components().count() > 1 {
+            self.linear.solve_transposed(&mut passing, deadline)?;
+        }
         let mut staying = Vec::new();
         if let Some(Classes { components, pins, shares }) = classes {
             staying = shares;

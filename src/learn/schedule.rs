@@ -30,6 +30,6 @@ impl Scheduler<'_> {
     pub fn at(&mut self, n: u64) -> f64 {
         self.machine.set(Source::Update, &[(n as f64).to_bits()]);
         self.machine.run(Stage::State);
-        self.machine.real(self.result)
+        self.machine.only().real(self.result)
     }
 }

@@ -1,6 +1,6 @@
 //! A program's routines as register code. Tables and the simulator both run these.
 
-use crate::code::{Code, Machine, Register};
+use crate::code::{Code, Lane, Register};
 use crate::program::graph::Term;
 use crate::program::space::Space;
 use crate::program::{Formula, Program, Routine};
@@ -48,8 +48,8 @@ impl Compiled {
 
     /// Whether the action is available; `None` where a condition is undefined.
     #[inline]
-    pub fn is_open(&self, machine: &Machine) -> Option<bool> {
-        match self.gates.iter().map(|gate| machine.word(gate.1)).find(|&word| word != 1) {
+    pub fn is_open(&self, lane: Lane) -> Option<bool> {
+        match self.gates.iter().map(|gate| lane.word(gate.1)).find(|&word| word != 1) {
             None => Some(true),
             Some(0) => Some(false),
             Some(_) => None,
@@ -58,20 +58,20 @@ impl Compiled {
 
     /// Whether a finished branch passes every check but that of its domains.
     #[inline]
-    pub fn holds(&self, machine: &Machine) -> bool {
-        self.assertions.iter().all(|&register| machine.word(register) == 0)
-            && self.amounts.iter().all(|amount| machine.real(amount.1).is_finite())
+    pub fn holds(&self, lane: Lane) -> bool {
+        self.assertions.iter().all(|&register| lane.word(register) == 0)
+            && self.amounts.iter().all(|amount| lane.real(amount.1).is_finite())
     }
 
     /// Copies out a finished branch's values, and says whether it is sound.
     #[inline]
-    pub fn read(&self, machine: &Machine, point: &mut [u64]) -> bool {
+    pub fn read(&self, lane: Lane, point: &mut [u64]) -> bool {
         let mut inside = true;
         for ((word, &register), slot) in point.iter_mut().zip(&self.values).zip(&self.space.slots) {
-            *word = machine.word(register);
+            *word = lane.word(register);
             inside &= slot.domain.contains(*word);
         }
-        inside && self.holds(machine)
+        inside && self.holds(lane)
     }
 }
 

@@ -5,7 +5,7 @@ use super::explain::Explainer;
 use super::faults::Faults;
 use super::mdp::merge;
 use super::states::States;
-use crate::code::{Machine, Register, Stage};
+use crate::code::{Lane, Machine, Register, Stage};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::limits::{Limit, Limits};
 use crate::program::arithmetic::{UNDEFINED, Word};
@@ -16,19 +16,29 @@ use std::ops::Range;
 /// A run stops early after this much, so that memory and limits are looked at often.
 const MOST_TRANSITIONS: usize = 1 << 20;
 const MOST_WORK: u64 = 1 << 26;
+/// States expanded at once, where the code is no longer than this.
+const LANES: usize = 16;
+const MOST_INSTRUCTIONS: usize = 20_000;
+/// Explaining is slow, and further faults of one choice are nearly always the same one.
+const MOST_EXPLAINED: u64 = 16;
+
+/// The choices of some states.
+#[derive(Clone, Default)]
+pub struct Choices {
+    pub transition_ends: Vec<u32>,
+    pub actions: Vec<u32>,
+    /// Each successor's key or, if that has several words, its number in `wide`.
+    pub transitions: Vec<(u64, f64)>,
+    /// For each choice, the amount of each measure that has one.
+    pub amounts: Vec<f64>,
+}
 
 /// What a run of states yields. Ends are counted from the run's own start.
 #[derive(Default)]
 pub struct Expansion {
     pub choice_ends: Vec<u32>,
-    pub transition_ends: Vec<u32>,
-    pub actions: Vec<u32>,
-    /// Each successor's key, or its number in `wide`.
-    pub transitions: Vec<(u64, f64)>,
-    /// Keys of several words.
+    pub choices: Choices,
     pub wide: Option<States>,
-    /// For each choice, the amount of each measure that has one.
-    pub amounts: Vec<f64>,
     /// For each state, the value of each mark.
     pub marks: Vec<Word>,
     pub faults: Faults,
@@ -39,23 +49,71 @@ pub struct Expansion {
 }
 
 pub struct Expander<'a> {
-    program: &'a Program,
-    step: &'a Compiled,
-    limits: &'a Limits,
-    machine: Machine<'a>,
-    /// Each measured amount, and whether it depends on a draw.
-    amounts: Vec<(Register, bool)>,
-    first_action: Vec<Word>,
-    action: Vec<Word>,
-    point: Vec<Word>,
-    key: Vec<u64>,
-    row: Vec<(u64, f64)>,
-    /// Of each amount: its expectation, and that of its size.
-    sums: Vec<(f64, f64)>,
+    several: Option<Group<'a, LANES>>,
+    single: Group<'a, 1>,
 }
 
 impl<'a> Expander<'a> {
     pub fn new(program: &'a Program, step: &'a Compiled, limits: &'a Limits, width: usize) -> Self {
+        let several = (step.code.instructions() <= MOST_INSTRUCTIONS).then(|| Group::new(program, step, limits, width));
+        Self { several, single: Group::new(program, step, limits, width) }
+    }
+
+    /// Expands the first of these states, and as many more as fit.
+    pub fn expand(&mut self, states: &States, mut run: Range<usize>) -> Expansion {
+        let wide = (states.packing.width > 1).then(|| States::hashed(states.packing.clone()));
+        let (mut out, mut several) = (Expansion { wide, ..Expansion::default() }, self.several.as_mut());
+        while !run.is_empty()
+            && out.passed.is_none()
+            && out.work <= MOST_WORK
+            && out.choices.transitions.len() * states.packing.width <= MOST_TRANSITIONS
+        {
+            let group = run.start..run.end.min(run.start + LANES);
+            // Whatever is unusual, a fault or a very large state, is left to the machine with one lane.
+            match several
+                .as_mut()
+                .filter(|_| group.len() > LANES / 4)
+                .map(|several| several.expand(states, group.clone(), &mut out))
+            {
+                Some(Ok(())) => run.start = group.end,
+                Some(Err(_)) => several = None,
+                None => {
+                    out.passed = self.single.expand(states, run.start..run.start + 1, &mut out).err();
+                    run.start += 1;
+                }
+            }
+        }
+        out
+    }
+}
+
+/// What one lane has gathered.
+#[derive(Clone, Default)]
+struct Gathered {
+    choices: Choices,
+    has_action: bool,
+    /// The present choice's successors, and for each amount its expectation and that of its size.
+    row: Vec<(u64, f64)>,
+    sums: Vec<(f64, f64)>,
+}
+
+struct Group<'a, const L: usize> {
+    program: &'a Program,
+    step: &'a Compiled,
+    limits: &'a Limits,
+    machine: Machine<'a, L>,
+    /// Each measured amount, and whether it depends on a draw.
+    amounts: Vec<(Register, bool)>,
+    action: Vec<Word>,
+    point: Vec<Word>,
+    key: Vec<u64>,
+    lanes: Vec<Gathered>,
+    /// How many faults there have been in this group.
+    faults: u64,
+}
+
+impl<'a, const L: usize> Group<'a, L> {
+    fn new(program: &'a Program, step: &'a Compiled, limits: &'a Limits, width: usize) -> Self {
         let measured = program.measures().filter_map(|measure| measure.amount.as_ref());
         let amounts: Vec<_> =
             measured.map(|amount| (step.code.register(amount.term), step.code.is_random(amount.term))).collect();
@@ -63,157 +121,172 @@ impl<'a> Expander<'a> {
             program,
             step,
             limits,
-            machine: Machine::new(&step.code),
-            sums: vec![(0.0, 0.0); amounts.len()],
+            machine: Machine::with_lanes(&step.code),
+            lanes: vec![Gathered { sums: vec![(0.0, 0.0); amounts.len()], ..Gathered::default() }; L],
             amounts,
-            first_action: program.actions.point(0),
-            action: program.actions.point(0),
+            action: program.actions.start(),
             point: program.states.start(),
             key: vec![0; width],
-            row: Vec::new(),
+            faults: 0,
         }
     }
 
-    /// Expands the first of these states, and as many more as fit.
-    pub fn expand(&mut self, states: &States, run: Range<usize>) -> Expansion {
-        let wide = (states.packing.width > 1).then(|| States::hashed(states.packing.clone()));
-        let mut out = Expansion { wide, ..Expansion::default() };
-        self.machine.work = 0;
-        for state in run {
-            out.passed = self.state(states, state, &mut out).err();
-            if out.passed.is_some()
-                || out.transitions.len() * states.packing.width > MOST_TRANSITIONS
-                || self.machine.work > MOST_WORK
-            {
-                break;
-            }
+    /// With several lanes, a fault fails the whole group and leaves `out` as it was.
+    fn expand(&mut self, states: &States, group: Range<usize>, out: &mut Expansion) -> Result<(), Limit> {
+        (self.machine.work, self.faults) = (0, 0);
+        let expanded = self.gather(states, group.clone(), out);
+        out.work += self.machine.work + self.faults * (2 * self.program.graph.size() as u64 + 1000);
+        if expanded.is_err() || (L > 1 && (self.faults > 0 || self.machine.rescaled.is_some())) {
+            *self = Self::new(self.program, self.step, self.limits, self.key.len());
+            return expanded.and(Err(Limit::Branches));
         }
-        (out.work, out.rescaled) = (self.machine.work, self.machine.rescaled.take());
-        out
-    }
-
-    fn explainer(&mut self) -> Explainer<'a> {
-        self.machine.work += fault_work(self.program);
-        Explainer::new(self.program, self.step, &self.machine)
-    }
-
-    fn state(&mut self, states: &States, state: usize, out: &mut Expansion) -> Result<(), Limit> {
-        let step = self.step;
-        states.packing.unpack(states.key(state), &mut self.point);
-        self.machine.set(Source::State, &self.point);
-        self.machine.run(Stage::State);
-        out.marks.extend(step.marks.iter().map(|mark| self.machine.word(mark.1)));
-        let is_sound = |(mark, register): &(Formula, Register)| match self.program.graph.is_real(mark.term) {
-            true => self.machine.real(*register).is_finite(),
-            false => self.machine.word(*register) != UNDEFINED,
-        };
-        if !step.marks.iter().all(is_sound) {
-            out.faults.record(state, None, self.explainer().marks());
+        out.rescaled = out.rescaled.or(self.machine.rescaled.take());
+        for (lane, Gathered { choices, .. }) in self.lanes[..group.len()].iter_mut().enumerate() {
+            let all = &mut out.choices;
+            let start = all.transitions.len() as u32;
+            all.transition_ends.extend(choices.transition_ends.drain(..).map(|end| start + end));
+            all.transitions.append(&mut choices.transitions);
+            all.actions.append(&mut choices.actions);
+            all.amounts.append(&mut choices.amounts);
+            out.choice_ends.push(all.actions.len() as u32);
+            out.marks.extend(self.step.marks.iter().map(|mark| self.machine.lane(lane).word(mark.1)));
         }
-        let (first_transition, mut has_action) = (out.transitions.len(), false);
-        for position in 0.. {
-            self.machine.set(Source::Action, &self.action);
-            self.machine.run(Stage::Gate);
-            self.machine.work += 1;
-            let is_open = step.is_open(&self.machine);
-            has_action |= is_open != Some(false);
-            match is_open {
-                Some(true) => self.choice(states, state, position, out)?,
-                Some(false) => {}
-                None => {
-                    let found = self.explainer().gates();
-                    out.faults.record(state, Some(&self.action), found);
-                }
-            }
-            if ((out.transitions.len() - first_transition) * self.key.len()) as u64
-                > self.limits.get(Limit::Transitions) / 4
-            {
-                return Err(Limit::Transitions);
-            } else if self.machine.work > MOST_WORK + self.limits.get(Limit::Work) / 10 {
-                return Err(Limit::Work);
-            } else if !self.advance() {
-                break;
-            }
-        }
-        if !has_action {
-            out.faults.record(state, None, [no_action(self.program)]);
-        }
-        out.choice_ends.push(out.actions.len() as u32);
         Ok(())
     }
 
-    /// Moves to the next action; after the last, back to the first, with false.
-    fn advance(&mut self) -> bool {
-        for (at, slot) in self.program.actions.slots.iter().enumerate().rev() {
-            self.action[at] = self.action[at].wrapping_add(1);
-            if slot.domain.contains(self.action[at]) {
-                return true;
-            }
-            self.action[at] = self.first_action[at];
+    fn gather(&mut self, states: &States, group: Range<usize>, out: &mut Expansion) -> Result<(), Limit> {
+        let (program, step, state) = (self.program, self.step, group.start);
+        for (lane, state) in group.clone().enumerate() {
+            states.packing.unpack(states.key(state), &mut self.point);
+            self.machine.set_lane(lane, Source::State, &self.point);
+            self.lanes[lane].has_action = false;
         }
-        false
+        self.machine.run(Stage::State);
+        let is_sound = |lane: Lane, (mark, register): &(Formula, Register)| match program.graph.is_real(mark.term) {
+            true => lane.real(*register).is_finite(),
+            false => lane.word(*register) != UNDEFINED,
+        };
+        if !(0..group.len()).all(|lane| step.marks.iter().all(|mark| is_sound(self.machine.lane(lane), mark))) {
+            self.fault(state, false, out, Explainer::marks);
+        }
+        let most = if L > 1 { MOST_TRANSITIONS as u64 } else { self.limits.get(Limit::Transitions) / 4 };
+        for position in 0.. {
+            self.machine.set(Source::Action, &self.action);
+            self.machine.run(Stage::Gate);
+            self.machine.work += L as u64;
+            let open: [Option<bool>; L] = std::array::from_fn(|lane| {
+                if lane < group.len() { step.is_open(self.machine.lane(lane)) } else { Some(false) }
+            });
+            self.lanes.iter_mut().zip(open).for_each(|(lane, is_open)| lane.has_action |= is_open != Some(false));
+            if open.contains(&None) {
+                self.fault(state, true, out, Explainer::gates);
+            } else if open.contains(&Some(true)) {
+                self.choice(states, state, position, open.map(|is_open| is_open == Some(true)), out)?;
+            }
+            if (self.lanes.iter().map(|lane| lane.choices.transitions.len()).sum::<usize>() * self.key.len()) as u64
+                > most
+            {
+                return Err(Limit::Transitions);
+            } else if self.machine.work + 1000 * self.faults > self.limits.get(Limit::Work) / 10 {
+                return Err(Limit::Work);
+            } else if !program.actions.advance(&mut self.action) {
+                break;
+            }
+        }
+        if !self.lanes[..group.len()].iter().all(|lane| lane.has_action) {
+            self.fault(state, false, out, |_| vec![no_action(program)]);
+        }
+        Ok(())
     }
 
-    fn choice(&mut self, states: &States, state: usize, position: u32, out: &mut Expansion) -> Result<(), Limit> {
-        let Self { program, step, machine, amounts, action, key, row, sums, .. } = self;
-        let (mut branches, mut faults) = (0, 0);
-        // Explaining is slow, and further faults of one choice are nearly always the same one.
-        const MOST_EXPLAINED: u64 = 16;
+    #[cold]
+    fn fault(
+        &mut self,
+        state: usize,
+        has_action: bool,
+        out: &mut Expansion,
+        explain: impl Fn(&Explainer<'a>) -> Vec<Diagnostic>,
+    ) {
+        self.faults += 1;
+        if L == 1 {
+            out.faults.record(
+                state,
+                has_action.then_some(&self.action),
+                explain(&Explainer::new(self.program, self.step, self.machine.lane(0))),
+            );
+        }
+    }
+
+    fn choice(
+        &mut self,
+        states: &States,
+        state: usize,
+        position: u32,
+        open: [bool; L],
+        out: &mut Expansion,
+    ) -> Result<(), Limit> {
+        let Self { program, step, machine, amounts, action, key, lanes, .. } = self;
+        let (mut branches, mut faults, has_random) = (0, 0, amounts.iter().any(|amount| amount.1));
+        let most = if L > 1 {
+            self.limits.get(Limit::Branches).min(MOST_TRANSITIONS as u64)
+        } else {
+            self.limits.get(Limit::Branches)
+        };
         machine.run(Stage::Action);
-        let is_listed = machine.branches(self.limits.get(Limit::Branches) as usize / key.len(), |machine, outcome| {
+        let is_listed = machine.branches(open, most as usize / key.len(), |lane, outcome| {
             branches += 1;
             let is_inside =
-                outcome.is_ok() && states.packing.pack(step.values.iter().map(|&register| machine.word(register)), key);
-            if (!is_inside || !step.holds(machine)) && faults < MOST_EXPLAINED {
-                let explainer = Explainer::new(program, step, machine);
+                outcome.is_ok() && states.packing.pack(step.values.iter().map(|&register| lane.word(register)), key);
+            if (!is_inside || !step.holds(lane)) && faults < MOST_EXPLAINED {
                 faults += 1;
-                out.faults.record(
-                    state,
-                    Some(action),
-                    outcome.as_ref().map_or_else(|fault| vec![explainer.draw(fault)], |_| explainer.branch()),
-                );
+                if L == 1 {
+                    out.faults.record(
+                        state,
+                        Some(action),
+                        Explainer::new(program, step, lane).ending(outcome.as_ref().err()),
+                    );
+                }
             }
             let (true, Ok(probability)) = (is_inside, outcome) else { return };
-            let handle = out.wide.as_mut().map_or(key[0], |wide| u64::from(wide.insert(key)));
+            let (handle, Gathered { row, sums, .. }) =
+                (out.wide.as_mut().map_or(key[0], |wide| u64::from(wide.insert(key))), &mut lanes[lane.number]);
             match row.last_mut() {
                 Some(last) if last.0 == handle => last.1 += probability,
                 _ => row.push((handle, probability)),
             }
-            for (sum, &(register, _)) in sums.iter_mut().zip(&*amounts).filter(|(_, amount)| amount.1) {
-                let share = probability * machine.real(register);
+            for (sum, &(register, _)) in sums.iter_mut().zip(&*amounts).take_while(|_| has_random) {
+                let share = probability * lane.real(register);
                 *sum = (sum.0 + share, sum.1 + share.abs());
             }
         });
-        machine.work += faults * fault_work(program) + branches * step.values.len() as u64;
-        if !is_listed {
-            return Err(Limit::Branches);
+        machine.work += branches * step.values.len() as u64;
+        self.faults += faults;
+        for (lane, Gathered { choices, row, sums, .. }) in
+            lanes.iter_mut().enumerate().filter(|entry| is_listed && open[entry.0])
+        {
+            merge(row);
+            // Numbers in `wide` depend on the run, and so on the threads; keys do not.
+            if let Some(wide) = &out.wide {
+                row.sort_by_key(|entry| wide.key(entry.0 as usize));
+            }
+            choices.transitions.append(row);
+            choices.transition_ends.push(choices.transitions.len() as u32);
+            choices.actions.push(position);
+            for (sum, &(register, is_random)) in sums.iter_mut().zip(&*amounts) {
+                let (mean, size) = std::mem::take(sum);
+                // Gains and losses that cancel leave only rounding, which must not make a free loop pay.
+                let mean = if mean.abs() <= 4.0 * f64::EPSILON * size { 0.0 } else { mean };
+                choices.amounts.push(if is_random { mean } else { machine.lane(lane).real(register) });
+            }
         }
-        merge(row);
-        out.transitions.append(row);
-        out.transition_ends.push(out.transitions.len() as u32);
-        out.actions.push(position);
-        for (sum, &(register, is_random)) in sums.iter_mut().zip(&*amounts) {
-            let (mean, size) = std::mem::take(sum);
-            // Gains and losses that cancel leave only rounding, which must not make a free loop pay.
-            let mean = if mean.abs() <= 4.0 * f64::EPSILON * size { 0.0 } else { mean };
-            out.amounts.push(if is_random { mean } else { machine.real(register) });
-        }
-        Ok(())
+        if is_listed { Ok(()) } else { Err(Limit::Branches) }
     }
-}
-
-/// What explaining a fault costs, in instructions.
-fn fault_work(program: &Program) -> u64 {
-    2 * program.graph.size() as u64 + 1000
 }
 
 pub fn no_action(program: &Program) -> Diagnostic {
-    let mut diagnostic = Diagnostic::new(Code::NoAction, "no action is available");
-    for condition in program.allow.iter().take(4) {
-        diagnostic = diagnostic.label(
-            condition.span,
-            if program.allow.len() == 1 { "rules out every action" } else { "one of the conditions" },
-        );
-    }
+    let label = if program.allow.len() == 1 { "rules out every action" } else { "one of the conditions" };
+    let diagnostic = Diagnostic::new(Code::NoAction, "no action is available");
+    let diagnostic =
+        program.allow.iter().take(4).fold(diagnostic, |diagnostic, condition| diagnostic.label(condition.span, label));
     diagnostic.help("every state needs an action, even a last one: loosen a condition, or add an action that stays put")
 }

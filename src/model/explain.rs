@@ -2,7 +2,7 @@
 //! graph again from the same inputs and draws.
 
 use super::compiled::Compiled;
-use crate::code::{DrawFault, Machine};
+use crate::code::{DrawFault, Lane};
 use crate::diagnostic::{Code, Diagnostic, Span, words};
 use crate::program::arithmetic::{UNDEFINED, is_undefined};
 use crate::program::graph::{Graph, Op, Source, Term, Values};
@@ -19,8 +19,8 @@ pub struct Explainer<'a> {
 }
 
 impl<'a> Explainer<'a> {
-    pub fn new(program: &'a Program, compiled: &'a Compiled, machine: &Machine) -> Self {
-        Self { graph: &program.graph, compiled, values: program.graph.evaluate(|op| machine.given(op)) }
+    pub fn new(program: &'a Program, compiled: &'a Compiled, lane: Lane) -> Self {
+        Self { graph: &program.graph, compiled, values: program.graph.evaluate(|op| lane.given(op)) }
     }
 
     fn is_bad(&self, term: Term) -> bool {
@@ -54,7 +54,7 @@ impl<'a> Explainer<'a> {
         self.bad_formulas(&self.compiled.marks)
     }
 
-    pub fn draw(&self, DrawFault { draw, fault }: &DrawFault) -> Diagnostic {
+    fn draw(&self, DrawFault { draw, fault }: &DrawFault) -> Diagnostic {
         let draw = &self.graph.draws()[*draw as usize];
         let place = |argument: usize| draw.arms.get(argument).copied().unwrap_or(draw.span);
         let is_bad = |at: &usize| self.is_bad(draw.arguments[*at]) && draw.arguments[*at].node().is_some();
@@ -81,8 +81,12 @@ impl<'a> Explainer<'a> {
         }
     }
 
-    /// The faults of a finished branch.
-    pub fn branch(&self) -> Vec<Diagnostic> {
+    /// The faults of a branch that ended at that draw, or else finished.
+    pub fn ending(&self, fault: Option<&DrawFault>) -> Vec<Diagnostic> {
+        fault.map_or_else(|| self.branch(), |fault| vec![self.draw(fault)])
+    }
+
+    fn branch(&self) -> Vec<Diagnostic> {
         let Compiled { routine, space, mark, .. } = self.compiled;
         let name = |slot: usize| format!("`{}{mark}`", space.slots[slot].name);
         let written = |writer: Term| routine.places.get(self.values.of(writer) as usize).copied();

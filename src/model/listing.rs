@@ -15,7 +15,7 @@ use crate::program::Program;
 use rayon::prelude::*;
 
 /// The work of one thread between two numberings, and the least that is worth a thread.
-const RUN_WORK: u64 = 1 << 20;
+const RUN_WORK: u64 = 1 << 23;
 const LEAST_RUN_WORK: u64 = 1 << 13;
 
 pub enum Unlisted {
@@ -112,17 +112,17 @@ impl Lister<'_> {
         let (mut machine, mut key, mut found) =
             (Machine::new(&initial.code), vec![0; states.packing.width], Vec::new());
         machine.run(Stage::Action);
-        let is_listed = machine.branches(self.limits.get(Limit::States) as usize / key.len(), |machine, outcome| {
-            let values = initial.values.iter().map(|&register| machine.word(register));
-            match outcome {
-                Ok(probability) if states.packing.pack(values, &mut key) && initial.holds(machine) => {
-                    start.push((states.insert(&key), probability))
+        let is_listed =
+            machine.branches([true], self.limits.get(Limit::States) as usize / key.len(), |lane, outcome| {
+                let values = initial.values.iter().map(|&register| lane.word(register));
+                match outcome {
+                    Ok(probability) if states.packing.pack(values, &mut key) && initial.holds(lane) => {
+                        start.push((states.insert(&key), probability))
+                    }
+                    _ if !found.is_empty() => {}
+                    outcome => found = Explainer::new(self.program, initial, lane).ending(outcome.as_ref().err()),
                 }
-                _ if !found.is_empty() => {}
-                Ok(_) => found = Explainer::new(self.program, initial, machine).branch(),
-                Err(fault) => found.push(Explainer::new(self.program, initial, machine).draw(&fault)),
-            }
-        });
+            });
         merge(start);
         self.rescaled = machine.rescaled;
         let is_sound = found.is_empty();
@@ -170,21 +170,22 @@ impl Lister<'_> {
         let Tables { mdp, states, actions, columns, .. } = &mut self.tables;
         let (choices, transitions) = (mdp.choice_count() as u32, mdp.transition_count() as u32);
         extend(&mut mdp.first_choice, run.choice_ends.iter().map(|end| choices + end));
-        extend(&mut mdp.first_transition, run.transition_ends.iter().map(|end| transitions + end));
-        extend(&mut mdp.probabilities, run.transitions.iter().map(|entry| entry.1));
+        extend(&mut mdp.first_transition, run.choices.transition_ends.iter().map(|end| transitions + end));
+        extend(&mut mdp.probabilities, run.choices.transitions.iter().map(|entry| entry.1));
         match &run.wide {
-            None => extend(&mut mdp.targets, run.transitions.iter().map(|entry| states.insert(&[entry.0]))),
-            Some(wide) => {
-                extend(&mut mdp.targets, run.transitions.iter().map(|entry| states.insert(wide.key(entry.0 as usize))))
-            }
+            None => extend(&mut mdp.targets, run.choices.transitions.iter().map(|entry| states.insert(&[entry.0]))),
+            Some(wide) => extend(
+                &mut mdp.targets,
+                run.choices.transitions.iter().map(|entry| states.insert(wide.key(entry.0 as usize))),
+            ),
         }
-        extend(actions, run.actions.iter().copied());
-        let amount_count = run.amounts.len() / run.actions.len().max(1);
+        extend(actions, run.choices.actions.iter().copied());
+        let amount_count = run.choices.amounts.len() / run.choices.actions.len().max(1);
         let mark_count = run.marks.len() / run.choice_ends.len().max(1);
         let (mut amounts, mut marks) = (0..amount_count, 0..mark_count);
         for (measure, columns) in self.program.measures().zip(columns) {
             if let Some(at) = measure.amount.as_ref().and_then(|_| amounts.next()) {
-                extend(&mut columns.amount, run.amounts[at..].iter().step_by(amount_count).copied());
+                extend(&mut columns.amount, run.choices.amounts[at..].iter().step_by(amount_count).copied());
             }
             let mut words = |formula: &Option<_>| {
                 let first = formula.as_ref().and_then(|_| marks.next()).unwrap_or(run.marks.len());

@@ -43,11 +43,10 @@ impl Outcomes {
                 machine.set(Source::Action, &tables.action_point(program, choice));
                 machine.run(Stage::Gate);
                 machine.run(Stage::Action);
-                machine.branches(usize::MAX / 4, |machine, probability| {
-                    tables.states.packing.pack(step.values.iter().map(|&register| machine.word(register)), &mut key);
+                machine.branches([true], usize::MAX / 4, |lane, probability| {
+                    tables.states.packing.pack(step.values.iter().map(|&register| lane.word(register)), &mut key);
                     words.clear();
-                    words
-                        .extend(registers.iter().map(|register| register.map_or(0, |register| machine.word(register))));
+                    words.extend(registers.iter().map(|register| register.map_or(0, |register| lane.word(register))));
                     let fresh = known.len() as i64;
                     let number = *known.entry_ref(&words[..]).or_insert(fresh);
                     outcomes.amounts.extend(words.iter().filter(|_| number == fresh).map(|&word| f64::from_bits(word)));

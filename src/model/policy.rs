@@ -135,14 +135,13 @@ pub fn declared(
         let mut found = Vec::new();
         machine.set(Source::State, &tables.states.point(state));
         machine.run(Stage::State);
-        let is_listed = machine.branches(limits.get(Limit::Branches) as usize, |machine, outcome| {
-            let is_sound = outcome.is_ok() && policy.read(machine, &mut action);
+        let is_listed = machine.branches([true], limits.get(Limit::Branches) as usize, |lane, outcome| {
+            let is_sound = outcome.is_ok() && policy.read(lane, &mut action);
             match (tables.choice(program, state, &action).filter(|_| is_sound), outcome) {
                 (Some(choice), Ok(probability)) => chances[choice] += probability,
                 _ if !found.is_empty() => {}
                 (_, Ok(_)) if is_sound => found.push(unavailable(program, &action, policy.routine.span)),
-                (_, Ok(_)) => found = Explainer::new(program, policy, machine).branch(),
-                (_, Err(fault)) => found.push(Explainer::new(program, policy, machine).draw(&fault)),
+                (_, outcome) => found = Explainer::new(program, policy, lane).ending(outcome.as_ref().err()),
             }
         });
         if !is_listed || machine.work > limits.get(Limit::Work) {

@@ -45,15 +45,14 @@ impl<'a> Runner<'a> {
     fn finish(&mut self, program: &Program, point: &mut [Word], rng: &mut Stream) -> Result<(), Fault> {
         self.machine.run(Stage::Action);
         match self.machine.draw(rng) {
-            Ok(()) if self.compiled.read(&self.machine, point) => Ok(()),
+            Ok(()) if self.compiled.read(self.machine.only(), point) => Ok(()),
             drawn => Err(self.explain(program, drawn)),
         }
     }
 
     #[cold]
     fn explain(&self, program: &Program, drawn: Result<(), DrawFault>) -> Fault {
-        let explainer = Explainer::new(program, self.compiled, &self.machine);
-        first(drawn.map_or_else(|fault| vec![explainer.draw(&fault)], |()| explainer.branch()))
+        first(Explainer::new(program, self.compiled, self.machine.only()).ending(drawn.as_ref().err()))
     }
 }
 
@@ -142,9 +141,12 @@ impl<'a> Simulator<'a> {
         let Runner { compiled, machine } = &mut self.step;
         machine.set(Source::Action, &self.action);
         machine.run(Stage::Gate);
-        let is_open = compiled.is_open(machine);
+        let is_open = compiled.is_open(machine.only());
         is_open.ok_or_else(|| {
-            self.situated(first(Explainer::new(self.program, self.step.compiled, &self.step.machine).gates()), true)
+            self.situated(
+                first(Explainer::new(self.program, self.step.compiled, self.step.machine.only()).gates()),
+                true,
+            )
         })
     }
 
@@ -208,7 +210,7 @@ impl<'a> Simulator<'a> {
     pub fn step(&mut self, amounts: &mut [f64], rng: &mut Stream) -> Result<(), Fault> {
         self.step.finish(self.program, &mut self.next, rng).map_err(|fault| self.situated(fault, true))?;
         for (amount, source) in amounts.iter_mut().zip(&self.step.compiled.amounts) {
-            *amount = self.step.machine.real(source.1);
+            *amount = self.step.machine.only().real(source.1);
         }
         std::mem::swap(&mut self.state, &mut self.next);
         self.enter();

@@ -122,6 +122,10 @@ impl Opcode {
 /// The quotient rounded down, and the remainder with the divisor's sign.
 #[inline(always)]
 fn floor_divide(i: i64, j: i64) -> Option<(i64, i64)> {
+    // Most operands are small and positive, and dividing those in 32 bits is much faster.
+    if let (Ok(i), Ok(j @ 1..)) = (u32::try_from(i), u32::try_from(j)) {
+        return Some((i64::from(i / j), i64::from(i % j)));
+    }
     let (quotient, remainder) = (i.checked_div(j)?, i.checked_rem(j)?);
     Some(if remainder != 0 && (remainder ^ j) < 0 { (quotient - 1, remainder + j) } else { (quotient, remainder) })
 }

@@ -108,6 +108,18 @@ impl Law {
     /// Checks the arguments. Gives the sum of a categorical's, the top score of a softmax's, and else 1.
     #[inline]
     pub fn validate(&self, arguments: &[Word]) -> Result<f64, LawFault> {
+        // The common case in one pass; a NaN fails both comparisons.
+        if let Law::Categorical { rest } = self {
+            let (sum, is_sound) =
+                arguments.iter().fold((0.0, true), |(sum, is_sound), &p| (sum + real(p), is_sound & (real(p) >= 0.0)));
+            if is_sound && sum <= 1.0 + MOST_SLACK && (*rest || sum >= 1.0 - MOST_SLACK) {
+                return Ok(sum);
+            }
+        }
+        self.validate_in_full(arguments)
+    }
+
+    fn validate_in_full(&self, arguments: &[Word]) -> Result<f64, LawFault> {
         let integers = match self {
             Law::Between => 2,
             Law::Binomial | Law::Rows(_) => 1,
@@ -188,9 +200,12 @@ impl Law {
             Law::Categorical { rest } => {
                 let left = if *rest { leftover(summary, arguments.len()) } else { 0.0 };
                 let total = summary + left;
-                out.extend(positions.chain([(arguments.len() as i64, left)]).filter(|&(_, p)| p > 0.0));
+                out.extend(positions);
+                out.push((arguments.len() as i64, left));
+                out.retain(|outcome| outcome.1 > 0.0);
                 if total != 1.0 {
-                    out.iter_mut().for_each(|outcome| outcome.1 /= total);
+                    let scale = 1.0 / total;
+                    out.iter_mut().for_each(|outcome| outcome.1 *= scale);
                 }
                 return Ok(Some(total).filter(|total| (total - 1.0).abs() > QUIET_SLACK));
             }

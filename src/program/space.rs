@@ -96,6 +96,19 @@ impl Space {
         point
     }
 
+    /// Moves to the next point; after the last, back to the first, with false.
+    #[inline]
+    pub fn advance(&self, point: &mut [Word]) -> bool {
+        for (word, slot) in point.iter_mut().zip(&self.slots).rev() {
+            *word = word.wrapping_add(1);
+            if slot.domain.contains(*word) {
+                return true;
+            }
+            *word = slot.domain.range().map_or(0, |range| range.0 as Word);
+        }
+        false
+    }
+
     pub fn position(&self, point: &[Word]) -> u64 {
         self.slots.iter().zip(point).fold(0, |position: u64, (slot, &word)| {
             let (low, size) = (slot.domain.range().map_or(0, |range| range.0), slot.domain.size().unwrap_or(1));

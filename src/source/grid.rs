@@ -119,7 +119,7 @@ fn delimiter_of(text: &str) -> u8 {
     let splits = |delimiter: u8| sample.iter().filter(|line| cells(line, delimiter).len() > 1).count();
     let is_sound = |delimiter: u8| {
         // `0,9 0,1` has a decimal comma: cut at the comma, it would leave a cell of two numbers.
-        let two_numbers = |cell: &String| cell.contains(' ') && cell.split_whitespace().all(|part| is_number(part));
+        let two_numbers = |cell: &String| cell.contains(' ') && cell.split_whitespace().all(is_number);
         delimiter != b',' || !sample.first().is_some_and(|line| cells(line, b',').iter().any(two_numbers))
     };
     let wide = |delimiter: u8| sample.first().is_some_and(|line| cells(line, delimiter).len() > 1);

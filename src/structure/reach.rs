@@ -52,12 +52,14 @@ impl Predecessors {
 /// The states that can be reached from `start` by choices which pass `follows`.
 pub fn reachable(mdp: &Mdp, start: &[(u32, f64)], follows: impl Fn(usize, usize) -> bool) -> Vec<bool> {
     let mut seen = vec![false; mdp.states()];
-    let mut stack: Vec<usize> = start.iter().map(|entry| entry.0 as usize).collect();
-    stack.iter().for_each(|&state| seen[state] = true);
-    while let Some(state) = stack.pop() {
+    let mut found: Vec<usize> = start.iter().map(|entry| entry.0 as usize).collect();
+    found.iter().for_each(|&state| seen[state] = true);
+    let mut visited = 0;
+    while let Some(&state) = found.get(visited).filter(|_| found.len() < seen.len()) {
         let next =
             mdp.choices(state).filter(|&choice| follows(state, choice)).flat_map(|choice| mdp.successors(choice));
-        stack.extend(next.filter(|&next| !std::mem::replace(&mut seen[next], true)));
+        found.extend(next.filter(|&next| !std::mem::replace(&mut seen[next], true)));
+        visited += 1;
     }
     seen
 }

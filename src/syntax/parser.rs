@@ -8,6 +8,7 @@ use crate::diagnostic::{Diagnostics, Span};
 use crate::limits::{Limit, Limits};
 use pest::Parser;
 use pest::error::{ErrorVariant, InputLocation};
+use std::iter::{Filter, Peekable};
 use std::ops::Range;
 
 #[derive(pest_derive::Parser)]
@@ -53,11 +54,13 @@ impl Builder<'_> {
 }
 
 /// The children of a pair that carry meaning, in order.
-pub struct Parts<'a>(std::iter::Peekable<std::iter::Filter<pest::iterators::Pairs<'a, Rule>, fn(&Pair<'a>) -> bool>>);
+pub struct Parts<'a>(Peekable<Filter<pest::iterators::Pairs<'a, Rule>, Test<'a>>>);
+
+type Test<'a> = fn(&Pair<'a>) -> bool;
 
 impl<'a> Parts<'a> {
     pub fn of(pair: Pair<'a>) -> Self {
-        let meaningful: fn(&Pair<'a>) -> bool = |pair| {
+        let meaningful: Test<'a> = |pair| {
             use Rule::*;
             !matches!(pair.as_rule(), equals | colon | comma | arrow | end | k_if | k_then | k_else | k_for | k_in)
                 && !matches!(pair.as_rule(), k_when | k_within | k_from | open_round | close_round)

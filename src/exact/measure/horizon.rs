@@ -143,7 +143,7 @@ impl Horizon<'_> {
             let value = ends[end][node] + advantage.value;
             (value, advantage.error + if advantage.value == 0.0 { 0.0 } else { f64::EPSILON * value.abs() })
         };
-        let chunk = |(at, ((low, high), rule)): (usize, ((&mut [f64], &mut [f64]), &mut [u32]))| {
+        let chunk = |at: usize, low: &mut [f64], high: &mut [f64], rule: &mut [u32]| {
             for (((node, low), high), taken) in (at * CHUNK..).zip(low).zip(high).zip(rule) {
                 if let Some(given) = given.filter(|_| !tracked.is_over(node)) {
                     let mean = |end: usize, side: f64| {
@@ -174,7 +174,10 @@ impl Horizon<'_> {
         };
         let [low, high] = next;
         let chunks = low.par_chunks_mut(CHUNK).zip(high.par_chunks_mut(CHUNK)).zip(rule.par_chunks_mut(CHUNK));
-        chunks.enumerate().with_min_len(problem.chunks_per_thread()).for_each(chunk);
+        chunks
+            .enumerate()
+            .with_min_len(problem.chunks_per_thread())
+            .for_each(|(at, ((low, high), rule))| chunk(at, low, high, rule));
     }
 
     /// Bounds that hold whatever is done in the first `steps`, given those for the steps after.

@@ -4,6 +4,7 @@ mod certificate;
 pub mod linear_program;
 mod modified;
 mod policy_iteration;
+mod seidel;
 mod value_iteration;
 
 use super::bellman::{Criterion, Iterate, Problem};
