@@ -34,6 +34,8 @@ pub enum Family {
     Exact,
     /// Steps along estimated gradients.
     Gradient,
+    /// Learns values, or the model itself.
+    Value,
     /// Named by the language, but with no method behind it yet.
     Unbuilt,
 }
@@ -62,7 +64,7 @@ pub fn kind(name: &str) -> Option<&'static Kind> {
 
 pub const PROBES: &[&str] = &["triangle", "sinusoids", "low_discrepancy"];
 
-const ESTIMATORS: &[&str] = &[
+pub const ESTIMATORS: &[&str] = &[
     "exact",
     "score",
     "gpomdp",
@@ -85,13 +87,17 @@ const EXACT: &[Spec] =
 
 const STEPS: &[Spec] = &[spec("steps", Form::Count, "simulated steps in all")];
 
-const ITERATION: &[Spec] = &[
+const BATCH: &[Spec] = &[
     spec("batch", Form::Count, "steps between updates"),
-    spec("step", Form::Schedule, "the size of update `n`"),
-    spec("average", Form::Flag, "return the average of the later iterates (Polyak)"),
-    spec("track", Form::Flag, "constant steps and forgetting, to follow a changing system"),
-    spec("smoothing", FRACTION, "the weight of a new batch in running averages"),
+    spec("smoothing", Form::Between(1e-9, 1.0), "the weight of a new batch in running averages"),
 ];
+
+const STEP: &[Spec] = &[
+    spec("step", Form::Schedule, "the size of update `n`"),
+    spec("average", Form::Flag, "whether to return the average of the later iterates (Polyak)"),
+];
+
+const TRACK: &[Spec] = &[spec("track", Form::Flag, "constant steps and forgetting, to follow a changing system")];
 
 const GAIN: &[Spec] = &[spec("gain", Form::Word(&["scalar", "newton"]), "a scalar step, or a matrix gain")];
 
@@ -99,10 +105,10 @@ const GRADIENT: &[Spec] = &[
     spec("estimator", Form::Word(ESTIMATORS), "how the gradient is estimated"),
     spec("coordinates", Form::Word(&["softmax", "spherical", "canonical"]), "how a table policy is parameterized"),
     spec("update", Form::Word(&["plain", "natural", "adam", "conjugate", "online"]), "how a gradient becomes a step"),
-    spec("beta", FRACTION, "the decay of GPOMDP's trace"),
-    spec("window", Form::Count, "how many scores a truncated trace holds"),
-    spec("renewal", Form::OfState, "the state at which a regenerative trace resets"),
-    spec("baseline", Form::Flag, "subtract an estimate of the average cost"),
+    spec("beta", FRACTION, "the decay of the trace of `gpomdp`"),
+    spec("window", Form::Count, "how many scores the trace of `truncated` holds"),
+    spec("renewal", Form::OfState, "the state at which the trace of `regenerative` resets"),
+    spec("baseline", Form::Flag, "whether `score`, `gpomdp`, `truncated` and `regenerative` centre the costs"),
     spec("memory", Form::Count, "internal states of a controller"),
 ];
 
@@ -112,7 +118,7 @@ const PENALTY: &[Spec] =
 const DUAL: &[Spec] = &[spec("dual_step", Form::Schedule, "the size of the multipliers' update `n`")];
 
 const MULTIPLIER: &[Spec] = &[
-    spec("inner", Form::Count, "primal updates between updates of the multipliers"),
+    spec("inner", Form::Count, "primal updates between those of multipliers that are not `fixed`"),
     spec("fixed", Form::Numbers, "multipliers to hold fixed"),
 ];
 
@@ -150,22 +156,22 @@ pub static KINDS: &[Kind] = {
         entry("value_iteration", Exact, &[EXACT], "sweeps of the Bellman operator"),
         entry("policy_iteration", Exact, &[EXACT], "a linear solve for each policy, then the greedy policy"),
         entry("linear_program", Exact, &[EXACT], "the linear program over occupation measures"),
-        entry("primal_dual", Gradient, &[STEPS, GRADIENT, ITERATION, GAIN, PENALTY, DUAL], "gradient steps on the augmented Lagrangian, then on its multipliers"),
-        entry("policy_gradient", Unbuilt, &[STEPS, GRADIENT, ITERATION, GAIN], "gradient steps on the objective"),
-        entry("multiplier", Unbuilt, &[STEPS, GRADIENT, ITERATION, GAIN, PENALTY, MULTIPLIER], "the method of multipliers"),
-        entry("gradient_projection", Unbuilt, &[STEPS, GRADIENT, ITERATION, GAIN], "gradient steps projected on the linearised constraints"),
-        entry("q_learning", Unbuilt, &[STEPS, ITERATION, EXPLORE, MONOTONE], "Q-learning"),
-        entry("td", Unbuilt, &[STEPS, ITERATION, TD], "the policy's value by temporal differences"),
-        entry("certainty_equivalence", Unbuilt, &[STEPS, ITERATION, EXPLORE], "counts transitions and solves the estimated model"),
-        entry("spsa", Unbuilt, &[STEPS, ITERATION, GAIN, PERTURBATION], "simultaneous perturbation"),
-        entry("kiefer_wolfowitz", Unbuilt, &[STEPS, ITERATION, GAIN, PERTURBATION], "finite differences, a coordinate at a time"),
-        entry("adaptive_search", Unbuilt, &[STEPS, ITERATION, EXPLORE], "smooth best-response search over finite params"),
-        entry("random_search", Unbuilt, &[STEPS, ITERATION], "random search over finite params"),
-        entry("ucb", Unbuilt, &[STEPS, ITERATION], "upper confidence bounds over finite params"),
-        entry("robbins_monro", Unbuilt, &[STEPS, ITERATION, GAIN, AGENTS], "a root seen through noise"),
-        entry("gradient_descent", Unbuilt, &[STEPS, ITERATION, GAIN, AGENTS], "stochastic gradient descent on a mean"),
-        entry("quasi", Unbuilt, &[STEPS, ITERATION, GAIN, PROBE], "stochastic approximation on a deterministic probe"),
-        entry("recursive_mle", Unbuilt, &[STEPS, ITERATION, GAIN], "online estimation of a hidden Markov model"),
+        entry("primal_dual", Gradient, &[STEPS, GRADIENT, BATCH, STEP, TRACK, GAIN, PENALTY, DUAL], "gradient steps on the augmented Lagrangian, then on its multipliers"),
+        entry("policy_gradient", Gradient, &[STEPS, GRADIENT, BATCH, STEP, TRACK, GAIN], "gradient steps on the objective"),
+        entry("multiplier", Gradient, &[STEPS, GRADIENT, BATCH, STEP, TRACK, GAIN, PENALTY, MULTIPLIER], "the method of multipliers"),
+        entry("gradient_projection", Gradient, &[STEPS, GRADIENT, BATCH, STEP, TRACK, GAIN], "gradient steps projected on the linearised constraints"),
+        entry("q_learning", Value, &[STEPS, STEP, TRACK, EXPLORE, MONOTONE], "learns the value of each choice, and takes the best"),
+        entry("td", Value, &[STEPS, STEP, TRACK, TD], "the policy's value by temporal differences"),
+        entry("certainty_equivalence", Value, &[STEPS, TRACK, EXPLORE], "counts transitions and solves the estimated model"),
+        entry("spsa", Unbuilt, &[STEPS, BATCH, STEP, TRACK, GAIN, PERTURBATION], "simultaneous perturbation"),
+        entry("kiefer_wolfowitz", Unbuilt, &[STEPS, BATCH, STEP, TRACK, GAIN, PERTURBATION], "finite differences, a coordinate at a time"),
+        entry("adaptive_search", Unbuilt, &[STEPS, BATCH, STEP, TRACK, EXPLORE], "smooth best-response search over finite params"),
+        entry("random_search", Unbuilt, &[STEPS, BATCH, STEP, TRACK], "random search over finite params"),
+        entry("ucb", Unbuilt, &[STEPS, BATCH, STEP, TRACK], "upper confidence bounds over finite params"),
+        entry("robbins_monro", Unbuilt, &[STEPS, BATCH, STEP, TRACK, GAIN, AGENTS], "a root seen through noise"),
+        entry("gradient_descent", Unbuilt, &[STEPS, BATCH, STEP, TRACK, GAIN, AGENTS], "stochastic gradient descent on a mean"),
+        entry("quasi", Unbuilt, &[STEPS, BATCH, STEP, TRACK, GAIN, PROBE], "stochastic approximation on a deterministic probe"),
+        entry("recursive_mle", Unbuilt, &[STEPS, BATCH, STEP, TRACK, GAIN], "online estimation of a hidden Markov model"),
         entry("mean_field", Unbuilt, &[STEPS], "a population's deterministic limit"),
         entry("point_based", Unbuilt, &[EXACT], "a discounted POMDP, on beliefs"),
     ]

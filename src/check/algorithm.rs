@@ -5,16 +5,21 @@ use super::scope::Scope;
 use super::symbols::duplicate;
 use super::table::Side;
 use super::value::{Scalar, Type, Value};
-use crate::catalog::{self, Form, KINDS, Kind, PROBES};
+use crate::catalog::{self, Family, Form, KINDS, Kind, PROBES};
 use crate::diagnostic::{Checked, Code, Diagnostic, Reported, words};
 use crate::program::graph::{Source, Term};
 use crate::program::space::{Domain, Slot, Space};
 use crate::program::{Algorithm, Setting, SettingValue};
 use crate::syntax::ast::{self, DeclarationKind, Expr, Name};
+use crate::syntax::load::Purpose;
+
+fn by_default(kind: &str) -> Algorithm {
+    Algorithm { label: None, kind: catalog::kind(kind).unwrap_or(&KINDS[0]), settings: Vec::new(), span: None }
+}
 
 impl<'a> Checker<'a, '_> {
-    /// Checks every block, and gives the one to run.
-    pub fn algorithm(&mut self) -> Algorithm {
+    /// Checks every block, and gives those that the command wants, with its options. There is at least one.
+    pub fn algorithms(&mut self) -> Vec<Algorithm> {
         let (text, mut blocks, mut sound) = (self.text, Vec::new(), !self.text.may_have_lost("algorithm"));
         let mut labels = hashbrown::HashMap::new();
         for declaration in text.with_keyword("algorithm") {
@@ -38,31 +43,46 @@ impl<'a> Checker<'a, '_> {
                 span: Some(block.kind.span),
             });
         }
-        let fresh = |kind, span| Algorithm { label: None, kind, settings: Vec::new(), span };
-        let automatic = || fresh(&KINDS[0], None);
-        let chosen = match &text.syntax.algorithm {
-            None if !sound => Err(Reported),
-            None => Ok(blocks.into_iter().next().unwrap_or_else(automatic)),
-            Some(name) if name.text == "auto" => Ok(automatic()),
-            Some(name) => {
-                let by_label = blocks.iter().position(|block| block.label.as_ref() == Some(&name.text));
-                match by_label.or_else(|| blocks.iter().position(|block| block.kind.name == name.text)) {
-                    Some(at) => Ok(blocks.swap_remove(at)),
-                    None if labels.contains_key(&name.text) => Err(Reported),
-                    None => self
-                        .kind(name, &labels.keys().map(|label| label.as_str()).collect::<Vec<_>>())
-                        .map(|kind| fresh(kind, Some(name.span))),
+        let (labels, mut chosen): (Vec<&str>, _) = (labels.keys().map(|label| label.as_str()).collect(), Vec::new());
+        for name in &text.syntax.algorithms {
+            let by_label = blocks.iter().find(|block| block.label.as_ref() == Some(&name.text));
+            chosen.push(match by_label.or_else(|| blocks.iter().find(|block| block.kind.name == name.text)) {
+                _ if name.text == "auto" => Ok(by_default("auto")),
+                Some(block) => Ok(block.clone()),
+                None if labels.contains(&&*name.text) => Err(Reported),
+                None => {
+                    self.kind(name, &labels).map(|kind| Algorithm { span: Some(name.span), ..by_default(kind.name) })
+                }
+            });
+        }
+        let mut algorithms = match (&text.syntax.purpose, chosen.into_iter().collect::<Checked<Vec<_>>>()) {
+            (_, Ok(named)) if !named.is_empty() => named,
+            (_, chosen) if chosen.is_err() || !sound => return vec![by_default("auto")],
+            (Purpose::Gradient, _) => vec![
+                blocks
+                    .into_iter()
+                    .find(|block| block.kind.family == Family::Gradient)
+                    .unwrap_or(by_default("policy_gradient")),
+            ],
+            _ if !blocks.is_empty() => blocks,
+            (Purpose::Compare(_), _) => {
+                ["auto", "primal_dual", "q_learning", "certainty_equivalence"].map(by_default).into()
+            }
+            (Purpose::Solve, _) => vec![by_default("auto")],
+        };
+        let reach = if let Purpose::Compare(_) = text.syntax.purpose { algorithms.len() } else { 1 };
+        for option in &text.syntax.options {
+            // It goes to each that has it; if none does, the first says so.
+            let takers: Vec<usize> =
+                (0..reach).filter(|&at| algorithms[at].kind.spec(&option.name.text).is_some()).collect();
+            for at in if takers.is_empty() { vec![0] } else { takers } {
+                if let Ok(setting) = self.setting(algorithms[at].kind, option) {
+                    algorithms[at].settings.retain(|earlier| earlier.name != setting.name);
+                    algorithms[at].settings.push(setting);
                 }
             }
-        };
-        let Ok(mut algorithm) = chosen else { return automatic() };
-        for option in &text.syntax.options {
-            if let Ok(setting) = self.setting(algorithm.kind, option) {
-                algorithm.settings.retain(|earlier| earlier.name != setting.name);
-                algorithm.settings.push(setting);
-            }
         }
-        algorithm
+        algorithms
     }
 
     fn kind(&mut self, name: &Name, labels: &[&str]) -> Checked<&'static Kind> {

@@ -109,7 +109,7 @@ impl<'a, 'b> Checker<'a, 'b> {
         let constraints = self.constraints(objective.as_ref());
         let reports = self.reports();
         let population = self.population();
-        let algorithm = self.algorithm();
+        let algorithms = self.algorithms();
         self.expectations();
         self.rescaled.warn(self.diagnostics);
         self.require_something();
@@ -140,7 +140,7 @@ impl<'a, 'b> Checker<'a, 'b> {
             constraints,
             roots,
             reports,
-            algorithm,
+            algorithms,
             regimes: Vec::new(),
             population,
         })

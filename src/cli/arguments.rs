@@ -1,6 +1,7 @@
 //! The commands and their options.
 
-use crate::syntax::load::Overrides;
+use crate::driver::solve::Run;
+use crate::syntax::load::{Overrides, Purpose};
 use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -42,6 +43,12 @@ pub enum Command {
     /// Give the exact value of the model's policy, or of a saved one
     #[command(after_help = "Example: sarl evaluate models:inventory --policy policy.csv")]
     Evaluate(Evaluate),
+    /// Hold gradient estimators against the exact gradient, at the model's policy
+    #[command(after_help = "Example: sarl gradient models:two_state_gradient --estimator gpomdp --estimator critic")]
+    Gradient(Gradient),
+    /// Run every algorithm block on the same seeds, in one table
+    #[command(after_help = "Example: sarl compare models:inventory --runs 5")]
+    Compare(Compare),
     /// Print a trajectory as CSV
     #[command(after_help = "Example: sarl simulate models:inventory --steps 1000 > log.csv")]
     Simulate(Simulate),
@@ -100,6 +107,7 @@ impl Changes {
             algorithm: algorithm.map(String::from),
             options: options.to_vec(),
             limits: self.limit.clone(),
+            purpose: Purpose::Solve,
         }
     }
 
@@ -144,7 +152,7 @@ pub struct Files {
 }
 
 #[derive(Args)]
-pub struct Solve {
+pub struct Runs {
     /// The first run's seed; each further run takes the next
     #[arg(long, default_value_t = 0, value_name = "N")]
     pub seed: u64,
@@ -157,6 +165,66 @@ pub struct Solve {
     /// Do not solve exactly beside a learner
     #[arg(long)]
     pub no_optimum: bool,
+}
+
+impl Runs {
+    pub fn run(&self, trace: bool) -> Run {
+        Run {
+            seed: self.seed,
+            runs: self.runs.unwrap_or(1) as usize,
+            time_limit: self.time_limit,
+            optimum: !self.no_optimum,
+            trace,
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct Compare {
+    /// A path, `-` for standard input, or `models:NAME`
+    pub file: PathBuf,
+    /// A block's label or any kind, in place of the blocks; may be repeated
+    #[arg(long, value_name = "NAME")]
+    pub algorithm: Vec<String>,
+    /// Override a setting of each algorithm that has it
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub option: Vec<String>,
+    #[command(flatten)]
+    pub runs: Runs,
+    #[command(flatten)]
+    pub changes: Changes,
+}
+
+#[derive(Args)]
+pub struct Gradient {
+    /// A path, `-` for standard input, or `models:NAME`
+    pub file: PathBuf,
+    /// An estimator to try; may be repeated [default: the model's own, or all]
+    #[arg(long, value_name = "NAME")]
+    pub estimator: Vec<String>,
+    /// Set `coordinates`, `batch`, or a setting of an estimator
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub option: Vec<String>,
+    /// How many batches each estimator gets
+    #[arg(long, default_value_t = 1000, value_name = "R", value_parser = value_parser!(u32).range(2..))]
+    pub runs: u32,
+    /// Every estimator gets the same seed
+    #[arg(long, default_value_t = 0, value_name = "N")]
+    pub seed: u64,
+    /// Stop after this long, with the batches so far
+    #[arg(long, value_name = "SECONDS", value_parser = duration)]
+    pub time_limit: Option<Duration>,
+    #[command(flatten)]
+    pub changes: Changes,
+}
+
+#[derive(Args)]
+pub struct Solve {
+    #[command(flatten)]
+    pub runs: Runs,
+    /// Save a learner's curve as CSV: its exact worth along the way
+    #[arg(long, value_name = "F.csv")]
+    pub trace: Option<PathBuf>,
     /// Make warnings fail
     #[arg(long)]
     pub strict: bool,

@@ -2,7 +2,9 @@
 
 mod arguments;
 mod check;
+mod compare;
 mod console;
+mod gradient;
 mod models;
 mod output;
 mod simulate;
@@ -60,6 +62,8 @@ fn run(arguments: Arguments, console: &Console) -> Result<Exit, Error> {
         Command::Check(check) => check::run(check, console),
         Command::Solve(solve) => solve::solve(solve, console),
         Command::Evaluate(evaluate) => solve::evaluate(evaluate, console),
+        Command::Gradient(gradient) => gradient::run(gradient, console),
+        Command::Compare(compare) => compare::run(compare, console),
         Command::Plan(plan) => solve::plan(plan, console),
         Command::Simulate(simulate) => simulate::run(simulate, console),
         Command::Models { name } => models::run(name.as_deref(), console),

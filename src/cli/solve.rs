@@ -7,10 +7,11 @@ use super::output::Output;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::driver::model::{self, Model, check};
-use crate::driver::solve::Run;
 use crate::driver::{self, Error, load};
+use crate::plan::Engine;
 use crate::report::solution::{Answer, Status};
 use crate::report::{csv, json, text};
+use std::path::Path;
 
 pub fn plan(arguments: &arguments::Plan, console: &Console) -> Result<Exit, Error> {
     let model = check(load(&arguments.file, &arguments.changes.with(&arguments.method))?)?;
@@ -28,21 +29,21 @@ pub fn solve(arguments: &Solve, console: &Console) -> Result<Exit, Error> {
     if arguments.strict && !model.warnings.sorted().is_empty() {
         return Err(Error { sources: model.sources, diagnostics: Box::new(model.warnings) });
     }
-    let (plan, outputs) = (model::plan(&model)?, Outputs::prepare(&arguments.files, &model)?);
-    let run = Run {
-        seed: arguments.seed,
-        runs: arguments.runs.unwrap_or(1) as usize,
-        time_limit: arguments.time_limit,
-        optimum: !arguments.no_optimum,
-    };
-    let answer = Answer { lists_runs: arguments.runs.is_some(), ..driver::solve::solve(&plan, &run)?.answer };
+    let (plan, outputs) =
+        (model::plan(&model)?, Outputs::prepare(&arguments.files, arguments.trace.as_deref(), &model)?);
+    if arguments.trace.is_some() && matches!(plan.recipe.engine, Engine::Exact { .. }) {
+        let diagnostic = Diagnostic::new(Code::Usage, "`--trace` saves a learning curve, and an exact method has none");
+        return Err(model.error(diagnostic.help("remove it, or pass a learner, as in `--algorithm primal_dual`")));
+    }
+    let run = arguments.runs.run(arguments.trace.is_some());
+    let answer = Answer { lists_runs: arguments.runs.runs.is_some(), ..driver::solve::solve(&plan, &run)?.answer };
     outputs.finish(&model, answer, console)
 }
 
 pub fn evaluate(arguments: &Evaluate, console: &Console) -> Result<Exit, Error> {
     let mut model = check(load(&arguments.file, &arguments.changes.overrides(Some("auto"), &arguments.option))?)?;
     let policy = driver::evaluate::policy(&mut model, arguments.policy.as_deref())?;
-    let outputs = Outputs::prepare(&arguments.files, &model)?;
+    let outputs = Outputs::prepare(&arguments.files, None, &model)?;
     let answer = driver::evaluate::evaluate(&model, policy, Deadline::after(arguments.time_limit))
         .map_err(|fault| model.error(fault))?;
     outputs.finish(&model, answer, console)
@@ -51,19 +52,22 @@ pub fn evaluate(arguments: &Evaluate, console: &Console) -> Result<Exit, Error> 
 struct Outputs {
     policy: Option<Output>,
     values: Option<Output>,
+    trace: Option<Output>,
 }
 
 impl Outputs {
-    fn prepare(files: &Files, model: &Model) -> Result<Self, Error> {
-        let prepare = |path: &Option<_>| {
-            path.as_deref()
-                .map(|path| Output::prepare(path, &model.sources))
-                .transpose()
-                .map_err(|fault| model.error(fault))
+    fn prepare(files: &Files, trace: Option<&Path>, model: &Model) -> Result<Self, Error> {
+        let prepare = |path: Option<&Path>| {
+            path.map(|path| Output::prepare(path, &model.sources)).transpose().map_err(|fault| model.error(fault))
         };
-        let outputs = Self { policy: prepare(&files.policy_out)?, values: prepare(&files.values_out)? };
-        if outputs.policy.as_ref().zip(outputs.values.as_ref()).is_some_and(|(a, b)| a.is_same(b)) {
-            return Err(Diagnostic::new(Code::Usage, "`--policy-out` and `--values-out` name the same file")
+        let outputs = Self {
+            policy: prepare(files.policy_out.as_deref())?,
+            values: prepare(files.values_out.as_deref())?,
+            trace: prepare(trace)?,
+        };
+        let all: Vec<&Output> = [&outputs.policy, &outputs.values, &outputs.trace].into_iter().flatten().collect();
+        if (1..all.len()).any(|at| all[..at].iter().any(|earlier| earlier.is_same(all[at]))) {
+            return Err(Diagnostic::new(Code::Usage, "two outputs name the same file")
                 .help("give each its own")
                 .into());
         }
@@ -74,7 +78,10 @@ impl Outputs {
     fn finish(self, model: &Model, mut answer: Answer, console: &Console) -> Result<Exit, Error> {
         let (lowered, mut faults) = (&model.lowered, Vec::new());
         if let (Some(run), Ok(tables)) = (answer.runs.first(), lowered.tables()) {
-            let values = run.objective.clone().filter(|_| self.values.is_some()).unwrap_or_default();
+            let mut values = run.objective.clone().filter(|_| self.values.is_some()).unwrap_or_default();
+            run.estimate.iter().for_each(|learnt| values.values.clone_from(&learnt.values));
+            faults
+                .extend(self.trace.and_then(|file| file.write(|out| csv::curve(&lowered.program, &answer, out)).err()));
             faults.extend(
                 self.policy
                     .and_then(|file| file.write(|out| csv::policy(&lowered.program, tables, &run.policy, out)).err()),

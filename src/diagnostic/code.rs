@@ -46,6 +46,7 @@ codes! {
     Policy = "E208",
     Limit = "E301",
     Unsupported = "E302",
+    Method = "E303",
     Usage = "E304",
     Output = "E305",
     Infeasible = "E306",
@@ -58,6 +59,7 @@ codes! {
     NotYet = "W007",
     Unproved = "W008",
     NotStationary = "W009",
+    Shortfall = "W010",
 }
 
 impl Code {

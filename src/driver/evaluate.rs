@@ -25,6 +25,8 @@ pub fn grade(program: &Program, judge: &Judge, policy: Policy, effort: Effort) -
     let constraints = values.by_ref().take(program.constraints.len()).map(|value| value.bounds).collect();
     Ok(Graded {
         seed: 0,
+        steps: 0,
+        estimate: None,
         policy,
         objective,
         constraints,
@@ -44,13 +46,8 @@ impl Model {
                     Some(slot.span),
                     "write it in the model, as `policy = ...`",
                 ));
-            } else if let Some(regime) = program.regimes.first() {
-                return Err(support::not_yet(
-                    "a saved policy under a `regime`",
-                    Some(regime.span),
-                    "write it in the model, as `policy = ...`",
-                ));
             }
+            support::of_regimes(&self.lowered)?;
             let (tables, file) = (self.lowered.tables()?, sources.open(Origin::of_argument(path), &self.limits)?);
             let (policy, warning) = policy_file::read(program, tables, file, sources.text(file), &self.limits)?;
             warnings.extend(warning);
@@ -73,7 +70,7 @@ impl Model {
 
 /// Checks that the model can be evaluated, and reads the saved policy if there is one.
 pub fn policy(model: &mut Model, saved: Option<&Path>) -> Result<Option<Policy>, Error> {
-    support::of_model(&model.lowered.program, false).map_err(|fault| model.error(fault))?;
+    support::of_model(&model.lowered, false).map_err(|fault| model.error(fault))?;
     let program = &model.lowered.program;
     let bounded = program.measures().take(program.objective.iter().count() + program.constraints.len());
     let steps =
@@ -83,7 +80,7 @@ pub fn policy(model: &mut Model, saved: Option<&Path>) -> Result<Option<Policy>,
 
 /// Evaluates that policy, or else the model's own.
 pub fn evaluate(model: &Model, policy: Option<Policy>, deadline: Deadline) -> Result<Answer, Diagnostic> {
-    let (program, tables, began) = (&model.lowered.program, model.lowered.tables()?, Instant::now());
+    let ((program, tables), began) = (model.lowered.tables().map(|_| model.lowered.at_last())?, Instant::now());
     if program.measures().next().is_none() {
         return Err(Diagnostic::new(Code::Missing, "there is nothing to evaluate: the model has no objective")
             .help("add one, such as `minimize average(cost)`, or pass `--objective`"));
@@ -95,8 +92,10 @@ pub fn evaluate(model: &Model, policy: Option<Policy>, deadline: Deadline) -> Re
         (None, None) => "the uniform policy",
     };
     let policy = policy.unwrap_or_else(|| Policy::Stationary(Rule::Mixed(model.lowered.policy(tables))));
-    let (judge, tolerance) =
-        (Judge::new(program, tables, &model.limits), plan::tolerance(program, tables, &model.limits)?);
+    let (judge, tolerance) = (
+        Judge::new(program, tables, &model.limits),
+        plan::tolerance(program, program.algorithm(), tables, &model.limits)?,
+    );
     let effort = Effort { method: Method::Modified, tolerance, deadline };
     let graded = grade(program, &judge, policy, effort)
         .map_err(|limit| model.limits.refusal(limit, "evaluating this policy"))?;

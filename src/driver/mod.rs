@@ -1,6 +1,8 @@
 //! The stages in order: load, check, plan, solve. This is the library's face, and the command line's too.
 
 pub mod evaluate;
+pub mod gradient;
+mod learn;
 pub mod model;
 pub mod simulate;
 pub mod solve;

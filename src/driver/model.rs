@@ -76,16 +76,18 @@ impl Model {
         Error::new(&self.sources, self.warnings.clone(), fault)
     }
 
-    /// What `sarl check` says beyond the warnings: whether the algorithm suits the model. A model that is sound
+    /// What `sarl check` says beyond the warnings: whether each algorithm suits the model. A model that is sound
     /// but cannot be solved yet gets a warning, and one with nothing to solve gets nothing.
     pub(crate) fn verdict(&self) -> Diagnostics {
         let mut diagnostics = self.warnings.clone();
-        match Recipe::choose(&self.lowered, &self.limits) {
-            Ok(_) | Err(Diagnostic { code: Code::Missing, .. }) => {}
-            Err(fault @ Diagnostic { code: Code::Unsupported, .. }) => {
-                diagnostics.extend([Diagnostic { code: Code::NotYet, ..fault }])
-            }
-            Err(fault) => diagnostics.extend([fault]),
+        for algorithm in &self.lowered.program.algorithms {
+            diagnostics.extend(match Recipe::choose(&self.lowered, algorithm, &self.limits) {
+                Ok(_) | Err(Diagnostic { code: Code::Missing, .. }) => None,
+                Err(fault @ Diagnostic { code: Code::Unsupported, .. }) => {
+                    Some(Diagnostic { code: Code::NotYet, ..fault })
+                }
+                Err(fault) => Some(fault),
+            });
         }
         diagnostics
     }
@@ -100,7 +102,7 @@ pub struct Plan<'a> {
 
 /// Picks the method, resolves its settings and checks that it suits the model.
 pub fn plan(model: &Model) -> Result<Plan<'_>, Error> {
-    Recipe::choose(&model.lowered, &model.limits)
+    Recipe::choose(&model.lowered, model.lowered.program.algorithm(), &model.limits)
         .map(|recipe| Plan { model, recipe })
         .map_err(|fault| model.error(fault))
 }

@@ -64,7 +64,8 @@ impl<'a> Trajectory<'a> {
             self.regime += 1;
             simulator.switch(&regime.program, &model.dynamics[self.regime].routines);
         }
-        match (self.saved.and_then(|policy| policy.at(self.step)), &model.dynamics[0].tables) {
+        match (self.saved.and_then(|policy| policy.at(self.step)), &model.dynamics[model.program.regimes.len()].tables)
+        {
             (Some(rule), Ok(tables)) => {
                 let choice =
                     rule.draw(&tables.mdp, tables.states.find_point(&simulator.state).unwrap_or(0), rng.random());

@@ -1,29 +1,19 @@
 //! Runs a plan, and grades what comes out.
 
 use super::Error;
-use super::evaluate::grade;
+use super::learn::learn;
 use super::model::{Model, Plan};
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, words};
-use crate::exact::{self, Attainment, Conflict, Effort, Interval, Judge, Method};
-use crate::learn::gradient::GradientPlan;
-use crate::learn::runner::{Learnt, Stop};
-use crate::learn::system::{Layout, Listed};
+use crate::exact::{self, Attainment, Conflict, Effort, Interval, Judge};
 use crate::limits::Limit;
-use crate::model::outcomes::Outcomes;
-use crate::model::policy::{Policy, Rule};
-use crate::model::simulator::stream;
-use crate::model::tables::Tables;
 use crate::plan::Engine;
+use crate::program::Program;
 use crate::program::measure::{MeasureKind, Objective};
 use crate::report::json;
 use crate::report::message::{Message, messages};
 use crate::report::solution::{Answer, Graded, Seconds, Status, known};
-use rayon::prelude::*;
 use std::time::{Duration, Instant};
-
-/// Up to this many transitions, the optimum is cheap enough to show beside a learner.
-const CHEAP: usize = 2_000_000;
 
 /// How to run a plan. Work is shared out over rayon's current thread pool, and no result depends on its size.
 #[derive(Clone, Debug)]
@@ -37,11 +27,13 @@ pub struct Run {
     pub time_limit: Option<Duration>,
     /// Whether to solve exactly beside a learner, where that is cheap.
     pub optimum: bool,
+    /// Whether to grade a learner along the way too.
+    pub(crate) trace: bool,
 }
 
 impl Default for Run {
     fn default() -> Self {
-        Self { seed: 0, runs: 1, time_limit: None, optimum: true }
+        Self { seed: 0, runs: 1, time_limit: None, optimum: true, trace: false }
     }
 }
 
@@ -128,37 +120,29 @@ impl std::fmt::Display for Solution<'_> {
     }
 }
 
-struct Solving<'a> {
-    model: &'a Model,
-    objective: &'a Objective,
-    judge: Judge<'a>,
-    run: &'a Run,
-    deadline: Deadline,
-    answer: Answer,
-}
-
 /// Runs the plan. A problem without an answer is not an error: see [`Solution::status`].
 pub fn solve<'a>(plan: &Plan<'a>, run: &Run) -> Result<Solution<'a>, Error> {
     let (model, recipe) = (plan.model, &plan.recipe);
-    let program = &model.lowered.program;
-    let tables = model.lowered.tables().map_err(|fault| model.error(fault))?;
-    let Some(objective) = &program.objective else { unreachable!("a plan has an objective") };
-    let answer = Answer {
+    let mut answer = Answer {
         algorithm: Some(recipe.algorithm),
         detail: recipe.detail.clone(),
         lists_runs: run.runs > 1,
         ..blank_answer(model)
     };
-    let judge = Judge::new(program, tables, &model.limits);
-    let mut solving = Solving { model, objective, judge, run, deadline: Deadline::after(run.time_limit), answer };
     let solved = match &recipe.engine {
-        &Engine::Exact { method, tolerance } => {
-            solving.exactly(Effort { method, tolerance, deadline: solving.deadline })
+        &Engine::Exact { method, tolerance } => exactly(
+            model,
+            Effort { method, tolerance, deadline: Deadline::after(run.time_limit) },
+            run.seed,
+            &mut answer,
+        ),
+        Engine::Learner(learning) => {
+            answer.notes.clear();
+            learn(model, learning, run, &mut answer)
         }
-        Engine::Gradient(gradient) => solving.by_learning(gradient, tables),
     };
     solved.map_err(|limit| model.error(model.limits.refusal(limit, "solving this model")))?;
-    Ok(Solution { model, answer: solving.answer })
+    Ok(Solution { model, answer })
 }
 
 pub(super) fn blank_answer(model: &Model) -> Answer {
@@ -172,138 +156,104 @@ pub(super) fn blank_answer(model: &Model) -> Answer {
         optimum: None,
         steps: None,
         seconds: Seconds { compile: model.seconds, ..Seconds::default() },
-        notes: Vec::new(),
+        regimes: Vec::new(),
+        curve: Vec::new(),
+        notes: model
+            .lowered
+            .program
+            .regimes
+            .last()
+            .map(|last| format!("This is under the last regime, from step {}.", words::grouped(last.from)))
+            .into_iter()
+            .collect(),
         diagnostics: model.warnings.clone(),
     }
 }
 
-impl Solving<'_> {
-    fn exactly(&mut self, effort: Effort) -> Result<(), Limit> {
-        let (program, began) = (&self.model.lowered.program, Instant::now());
-        let solved = exact::optimize(&self.judge, self.objective, &program.constraints, effort)?;
-        self.answer.seconds.solve = began.elapsed().as_secs_f64();
-        let optimum = match solved {
-            Ok(optimum) => optimum,
-            Err(conflict) => {
-                self.answer.status = Status::Infeasible;
-                self.answer.diagnostics.push(self.infeasible(&conflict));
-                return Ok(());
-            }
-        };
-        let is_attained = matches!(optimum.attainment, Attainment::Attained | Attainment::Approached);
-        let is_close = self.judge.is_close(0, optimum.bounds, effort.tolerance);
-        self.answer.status = if is_attained && is_close { Status::Optimal } else { Status::Limit };
-        self.answer.bounds = Some(optimum.bounds);
-        self.remark(optimum.attainment, optimum.bounds, is_close);
-        if optimum.attainment != Attainment::Unknown {
-            let reports = (1 + program.constraints.len()..self.judge.quantities.len())
-                .map(|report| Ok(self.judge.evaluate(&optimum.policy, report, effort)?.bounds));
-            let reports = reports.collect::<Result<_, Limit>>()?;
-            let exact::Optimum { policy, valuation, constraints, multipliers, .. } = optimum;
-            self.answer.runs.push(Graded {
-                seed: self.run.seed,
-                policy,
-                objective: Some(valuation),
-                constraints,
-                multipliers,
-                reports,
-            });
+fn exactly(model: &Model, effort: Effort, seed: u64, answer: &mut Answer) -> Result<(), Limit> {
+    let ((program, tables), began) = (model.lowered.at_last(), Instant::now());
+    let judge = Judge::new(program, tables, &model.limits);
+    let solved = exact::optimize(&judge, &program.constraints, effort)?;
+    answer.seconds.solve = began.elapsed().as_secs_f64();
+    let optimum = match solved {
+        Ok(optimum) => optimum,
+        Err(conflict) => {
+            answer.status = Status::Infeasible;
+            answer.diagnostics.push(infeasible(program, &conflict));
+            return Ok(());
         }
-        self.answer.seconds.evaluate = began.elapsed().as_secs_f64() - self.answer.seconds.solve;
-        Ok(())
+    };
+    let is_attained = matches!(optimum.attainment, Attainment::Attained | Attainment::Approached);
+    let is_close = judge.is_close(0, optimum.bounds, effort.tolerance);
+    answer.status = if is_attained && is_close { Status::Optimal } else { Status::Limit };
+    answer.bounds = Some(optimum.bounds);
+    program.objective.iter().for_each(|objective| remark(objective, &optimum, is_close, effort.deadline, answer));
+    if optimum.attainment != Attainment::Unknown {
+        let reports = (1 + program.constraints.len()..judge.quantities.len())
+            .map(|report| Ok(judge.evaluate(&optimum.policy, report, effort)?.bounds));
+        let reports = reports.collect::<Result<_, Limit>>()?;
+        let exact::Optimum { policy, valuation, constraints, multipliers, .. } = optimum;
+        answer.runs.push(Graded {
+            seed,
+            steps: 0,
+            estimate: None,
+            policy,
+            objective: Some(valuation),
+            constraints,
+            multipliers,
+            reports,
+        });
     }
+    answer.seconds.evaluate = began.elapsed().as_secs_f64() - answer.seconds.solve;
+    Ok(())
+}
 
-    fn remark(&mut self, attainment: Attainment, bounds: Interval, is_close: bool) {
-        let warning = match attainment {
+fn remark(objective: &Objective, optimum: &exact::Optimum, is_close: bool, deadline: Deadline, answer: &mut Answer) {
+    let warning = match optimum.attainment {
             Attainment::Approached => Diagnostic::new(Code::NotStationary, "no stationary policy was found that attains the optimum exactly")
                 .help("the one returned comes within tolerance by taking some actions very rarely, so it takes very long to show its value")
                 .help("to have a practical policy, toss a coin once, or add a state variable that remembers which part to be in"),
             Attainment::Missed => Diagnostic::new(Code::NotStationary, "no stationary policy was found that attains the optimum")
                 .help("`bounds` hold the optimum, which needs a memory or one toss of a coin; the value shown is that of the policy returned")
                 .help("add a state variable that remembers the toss, or whether a constraint's target has been reached"),
-            _ if is_close => return self.answer.notes.extend(infinity_note(self.objective, bounds)),
-            _ if self.deadline.has_passed() => {
+            _ if is_close => return answer.notes.extend(infinity_note(objective, optimum.bounds)),
+            _ if deadline.has_passed() => {
                 Diagnostic::new(Code::Unproved, "time ran out before the bounds met the tolerance").help("the bounds hold; raise `--time-limit` to narrow them")
             }
             _ => Diagnostic::new(Code::Unproved, "the bounds did not meet the tolerance, for want of precision")
                 .help("the bounds hold; pass a looser `--option tolerance=...`, or bring the model's numbers nearer to one another in size"),
         };
-        self.answer.diagnostics.push(warning.label(self.objective.measure.span, "this objective"));
-    }
+    answer.diagnostics.push(warning.label(objective.measure.span, "this objective"));
+}
 
-    fn infeasible(&self, conflict: &Conflict) -> Diagnostic {
-        let constraints = &self.model.lowered.program.constraints;
-        let names = words::quoted_list(conflict.members.iter().map(|member| &constraints[member.constraint].name), 12);
-        let mut diagnostic = match conflict.members.len() {
-            0 => {
-                return Diagnostic::new(Code::Infeasible, "no policy is sure to reach the states that end the totals")
-                    .label(self.objective.measure.span, "constrained here")
-                    .help("add the dead ends to `until`, and bound their `probability`");
-            }
-            1 => Diagnostic::new(Code::Infeasible, format!("no policy meets the constraint {names}")),
-            _ => Diagnostic::new(
-                Code::Infeasible,
-                format!("the constraints {names} conflict: no policy meets them together"),
-            ),
-        };
-        for member in &conflict.members {
-            let constraint = &constraints[member.constraint];
-            diagnostic = diagnostic.label(constraint.span, "cannot be met");
-            if let Some(nearest) = member.nearest {
-                let (name, nearest) = (&constraint.name, words::number(nearest));
-                let rest = if member.mends_all { "" } else { ", though other constraints conflict too" };
-                diagnostic = diagnostic.help(format!(
-                    "the nearest bound for `{name}` that can be met is {} {nearest}{rest}",
-                    constraint.relation.symbol()
-                ));
-            }
+pub(super) fn infeasible(program: &Program, conflict: &Conflict) -> Diagnostic {
+    let constraints = &program.constraints;
+    let names = words::quoted_list(conflict.members.iter().map(|member| &constraints[member.constraint].name), 12);
+    let mut diagnostic = match conflict.members.len() {
+        0 => {
+            return Diagnostic::new(Code::Infeasible, "no policy is sure to reach the states that end the totals")
+                .label(constraints[0].span, "cannot be met")
+                .help("add the dead ends to `until`, and bound their `probability`");
         }
-        if diagnostic.help.is_empty() { diagnostic.help("loosen or remove one of them") } else { diagnostic }
-    }
-
-    fn by_learning(&mut self, plan: &GradientPlan, tables: &Tables) -> Result<(), Limit> {
-        let (lowered, began) = (&self.model.lowered, Instant::now());
-        let outcomes = Outcomes::list(&lowered.program, &lowered.dynamics[0].routines, tables, &self.model.limits)?;
-        let (layout, start) =
-            (Layout::new(tables.mdp.first_choice.clone(), 1 + plan.bounds.len()), lowered.policy(tables));
-        let seeds: Vec<u64> = (0..self.run.runs.max(1) as u64).map(|run| self.run.seed.wrapping_add(run)).collect();
-        let learn = |&seed: &u64| {
-            plan.learn(
-                &layout,
-                Listed::new(&outcomes, self.objective.measure.discount),
-                &start,
-                self.deadline,
-                &mut stream(seed, 0),
-            )
-        };
-        let learnt: Vec<Learnt> = seeds.par_iter().map(learn).collect();
-        self.answer.seconds.solve = began.elapsed().as_secs_f64();
-        self.answer.steps = Some(learnt[0].steps);
-        self.answer.status = match () {
-            () if learnt.iter().any(|run| run.stop == Stop::Diverged) => Status::Diverged,
-            () if learnt.iter().any(|run| run.stop == Stop::OutOfTime) => Status::Limit,
-            () => Status::Finished,
-        };
-        let effort = Effort { method: Method::Modified, tolerance: 1e-9, deadline: Deadline::default() };
-        let graded = |(run, seed): (Learnt, u64)| {
-            let graded = grade(&lowered.program, &self.judge, Policy::Stationary(Rule::Mixed(run.chances)), effort)?;
-            Ok(Graded { seed, multipliers: run.multipliers, ..graded })
-        };
-        self.answer.runs = learnt.into_par_iter().zip(seeds).map(graded).collect::<Result<_, Limit>>()?;
-        if self.run.optimum && tables.mdp.transition_count() <= CHEAP {
-            match exact::optimize(&self.judge, self.objective, &lowered.program.constraints, effort)? {
-                Ok(optimum) => {
-                    self.answer.optimum = Some(optimum.bounds).filter(|&bounds| self.judge.is_close(0, bounds, 1e-6))
-                }
-                Err(conflict) => {
-                    self.answer.status = Status::Infeasible;
-                    self.answer.diagnostics.push(self.infeasible(&conflict));
-                }
-            }
+        1 => Diagnostic::new(Code::Infeasible, format!("no policy meets the constraint {names}")),
+        _ => Diagnostic::new(
+            Code::Infeasible,
+            format!("the constraints {names} conflict: no policy meets them together"),
+        ),
+    };
+    for member in &conflict.members {
+        let constraint = &constraints[member.constraint];
+        diagnostic = diagnostic.label(constraint.span, "cannot be met");
+        if let Some(nearest) = member.nearest {
+            let (name, nearest) = (&constraint.name, words::number(nearest));
+            let rest = if member.mends_all { "" } else { ", though other constraints conflict too" };
+            diagnostic = diagnostic.help(format!(
+                "the nearest bound for `{name}` that can be met is {} {nearest}{rest}",
+                constraint.relation.symbol()
+            ));
         }
-        self.answer.seconds.evaluate = began.elapsed().as_secs_f64() - self.answer.seconds.solve;
-        Ok(())
     }
+    if diagnostic.help.is_empty() { diagnostic.help("loosen or remove one of them") } else { diagnostic }
 }
 
 /// Why a total is infinite.

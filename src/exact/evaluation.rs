@@ -21,12 +21,13 @@ use std::sync::Arc;
 const CANCELLED: f64 = 1e-12;
 
 pub struct Judge<'a> {
-    pub tables: &'a Tables,
+    pub mdp: &'a Mdp,
+    pub start: &'a [(u32, f64)],
     /// In the order of `Program::measures`.
     pub quantities: Vec<Quantity<'a>>,
     pub limits: &'a Limits,
     /// Whether the first measure is an objective to maximize.
-    maximizes: bool,
+    pub maximizes: bool,
 }
 
 /// A measure's value, in its own sign.
@@ -54,7 +55,8 @@ impl<'a> Judge<'a> {
         let quantities =
             program.measures().zip(&tables.columns).map(|(measure, columns)| Quantity { measure, columns }).collect();
         Self {
-            tables,
+            mdp: &tables.mdp,
+            start: &tables.start,
             quantities,
             limits,
             maximizes: program.objective.as_ref().is_some_and(|objective| objective.maximize),
@@ -77,9 +79,9 @@ impl<'a> Judge<'a> {
     /// What a total is worth under a policy that may never end it. That is `+∞`, unless an amount that can be
     /// negative is maximized: never arriving must not then be the way to win.
     pub fn never(&self, measure: usize) -> f64 {
-        let (mdp, columns) = (&self.tables.mdp, self.quantities[measure].columns);
+        let (mdp, columns) = (self.mdp, self.quantities[measure].columns);
         let can_lose = || {
-            let reached = reachable(mdp, &self.tables.start, |state, _| !columns.target[state]);
+            let reached = reachable(mdp, self.start, |state, _| !columns.target[state]);
             (0..mdp.states()).any(|state| {
                 reached[state]
                     && !columns.target[state]
@@ -99,7 +101,7 @@ impl<'a> Judge<'a> {
         sign: f64,
         effort: Effort,
     ) -> (Valuation, Vec<u32>) {
-        let (Quantity { measure: own, columns }, start) = (self.quantities[measure], &self.tables.start[..]);
+        let (Quantity { measure: own, columns }, start) = (self.quantities[measure], self.start);
         let cost = if sign < 0.0 { Cow::Owned(signed(amount.to_vec(), sign)) } else { Cow::Borrowed(amount) };
         let (costs, solver) = (Costs { mdp, cost: &cost, slack, start }, &mut Solver::new(effort));
         let (Outcome { bounds, mut values, rule }, gains) = match own.kind {
@@ -131,9 +133,9 @@ impl<'a> Judge<'a> {
         sign: f64,
         effort: Effort,
     ) -> Result<(Valuation, Policy), Limit> {
-        let (mdp, quantity) = (&self.tables.mdp, self.quantities[measure]);
+        let (mdp, quantity) = (self.mdp, self.quantities[measure]);
         let tracked = Tracked::new(mdp, &[quantity], self.limits)?;
-        let induction = Horizon { tracked: &tracked, weights: &[sign], start: &self.tables.start }.solve(
+        let induction = Horizon { tracked: &tracked, weights: &[sign], start: self.start }.solve(
             given,
             self.limits,
             effort.deadline,
@@ -158,7 +160,8 @@ impl<'a> Judge<'a> {
         ))
     }
 
-    fn sign(&self, measure: usize) -> f64 {
+    /// What turns a measure into a cost.
+    pub fn sign(&self, measure: usize) -> f64 {
         if measure == 0 && self.maximizes { -1.0 } else { 1.0 }
     }
 
@@ -168,13 +171,13 @@ impl<'a> Judge<'a> {
         if own.steps.is_some() {
             return self.over_horizon(measure, None, sign, effort);
         }
-        let (valuation, rule) = self.endless(measure, &self.tables.mdp, &columns.amount, &[], sign, effort);
+        let (valuation, rule) = self.endless(measure, self.mdp, &columns.amount, &[], sign, effort);
         Ok((valuation, Policy::Stationary(Rule::Pure(rule))))
     }
 
     /// A policy that depends on the step has a value only under a measure with a horizon.
     pub fn evaluate(&self, policy: &Policy, measure: usize, effort: Effort) -> Result<Valuation, Limit> {
-        let (mdp, Quantity { measure: own, columns }) = (&self.tables.mdp, self.quantities[measure]);
+        let (mdp, Quantity { measure: own, columns }) = (self.mdp, self.quantities[measure]);
         let rule = match policy {
             _ if own.steps.is_some() => return Ok(self.over_horizon(measure, Some(policy), 1.0, effort)?.0),
             Policy::Stationary(rule) => rule,
@@ -186,7 +189,7 @@ impl<'a> Judge<'a> {
             if columns.amount.is_empty() { Default::default() } else { rule.mean(mdp, &columns.amount) };
         let mut valuation = self.endless(measure, &chain, &amount, &slack, sign, effort).0;
         if own.kind == MeasureKind::Total && valuation.bounds == Interval::exactly(sign * f64::INFINITY) {
-            let costs = Costs { mdp: &chain, cost: &signed(amount, sign), slack: &slack, start: &self.tables.start };
+            let costs = Costs { mdp: &chain, cost: &signed(amount, sign), slack: &slack, start: self.start };
             if total::is_limit_of_gains(mdp, costs, &columns.target, effort) {
                 valuation.bounds = valuation.bounds.signed(-1.0);
             }

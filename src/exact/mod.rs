@@ -8,17 +8,20 @@ mod interval;
 mod linear;
 mod measure;
 mod method;
+mod sensitivity;
 
 pub use constrained::Attainment;
 pub use constrained::conflict::Conflict;
 pub use evaluation::{Judge, Valuation};
 pub use interval::Interval;
+pub use measure::Quantity;
 pub use method::{Effort, Method, SMALL};
+pub use sensitivity::{Critique, Sensitivity};
 
 use crate::limits::Limit;
 use crate::model::mdp::Mdp;
 use crate::model::policy::Policy;
-use crate::program::measure::{Constraint, Objective};
+use crate::program::measure::Constraint;
 
 pub struct Optimum {
     /// Certain to hold the optimum and, where that is attained, the policy's value.
@@ -33,14 +36,9 @@ pub struct Optimum {
     pub attainment: Attainment,
 }
 
-pub fn optimize(
-    judge: &Judge,
-    objective: &Objective,
-    constraints: &[Constraint],
-    effort: Effort,
-) -> Result<Result<Optimum, Conflict>, Limit> {
+pub fn optimize(judge: &Judge, constraints: &[Constraint], effort: Effort) -> Result<Result<Optimum, Conflict>, Limit> {
     if constraints.is_empty() {
-        let (valuation, policy) = judge.extreme(0, objective.sign(), effort)?;
+        let (valuation, policy) = judge.extreme(0, judge.sign(0), effort)?;
         let (bounds, attainment) = (valuation.bounds, Attainment::Attained);
         return Ok(Ok(Optimum {
             bounds,
@@ -51,8 +49,8 @@ pub fn optimize(
             attainment,
         }));
     }
-    Ok(constrained::solve(judge, constraints, objective.sign(), effort)?.map(|found| Optimum {
-        bounds: found.bounds.signed(objective.sign()),
+    Ok(constrained::solve(judge, constraints, judge.sign(0), effort)?.map(|found| Optimum {
+        bounds: found.bounds.signed(judge.sign(0)),
         policy: found.policy,
         constraints: found.values[1..].iter().map(|value| value.bounds).collect(),
         valuation: found.values.into_iter().next().unwrap_or_default(),

@@ -1,13 +1,77 @@
 //! Learners. They see a `System`'s steps, and never its probabilities.
 
-mod estimator;
+pub mod certainty_equivalence;
+mod counts;
+pub mod estimator;
+pub mod goal;
 pub mod gradient;
-mod optimizer;
+pub mod listed;
+mod monotone;
+pub mod optimizer;
+pub mod q_learning;
 pub mod runner;
+mod sampler;
 pub mod schedule;
 mod statistics;
+pub mod survey;
 pub mod system;
 mod table_policy;
+pub mod td;
 
-pub use estimator::EstimatorKind;
-pub use optimizer::{Coordinates, Update};
+pub use monotone::Order;
+
+use runner::{Job, Learnt};
+use system::{Branching, Transparent};
+
+#[derive(Clone, Debug)]
+pub enum LearnerPlan {
+    Gradient(Box<gradient::GradientPlan>),
+    Q(Box<q_learning::QPlan>),
+    Td(Box<td::TdPlan>),
+    Certainty(Box<certainty_equivalence::CertaintyPlan>),
+}
+
+/// A learner with its system and its budget, as plain data.
+#[derive(Clone, Debug)]
+pub struct Learning {
+    pub goal: goal::Goal,
+    pub episodes: Option<listed::Episodes>,
+    /// The system's chance of starting afresh at each step.
+    pub restart: f64,
+    pub steps: u64,
+    pub method: LearnerPlan,
+}
+
+impl LearnerPlan {
+    /// A discounted gradient is that of the system which restarts at the rate 1 − γ. The other learners discount for
+    /// themselves, and restart only to see the first states again; features are fitted to the chain as it runs.
+    pub fn restart(&self, discount: f64) -> f64 {
+        match self {
+            LearnerPlan::Gradient(_) => 1.0 - discount,
+            LearnerPlan::Td(plan) if plan.features.is_some() => 0.0,
+            _ => (1.0 - discount) / 2.0,
+        }
+    }
+
+    /// Matches once, and enters the loop that was compiled for this system and this learner.
+    pub fn learn<S: Branching + Transparent>(&self, job: Job<S>) -> Learnt {
+        match self {
+            LearnerPlan::Gradient(plan) => plan.learn(job),
+            LearnerPlan::Q(plan) => plan.learn(job),
+            LearnerPlan::Td(plan) => plan.learn(job),
+            LearnerPlan::Certainty(plan) => plan.learn(job),
+        }
+    }
+}
+
+pub fn tune(name: &str, default: f64) -> f64 {
+    use std::sync::OnceLock;
+    static ALL: OnceLock<Vec<(String, f64)>> = OnceLock::new();
+    let all = ALL.get_or_init(|| {
+        std::env::vars()
+            .filter(|v| v.0.starts_with("T_"))
+            .filter_map(|(k, v)| Some((k[2..].to_string(), v.parse().ok()?)))
+            .collect()
+    });
+    all.iter().find(|v| v.0 == name).map_or(default, |v| v.1)
+}

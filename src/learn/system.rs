@@ -1,21 +1,26 @@
 //! What a learner can see of a model: which choices each state has, and steps.
 
-use crate::model::outcomes::Outcomes;
+use crate::model::mdp::Mdp;
 use crate::model::simulator::Stream;
-use rand::Rng;
+use ndarray::Array2;
 use std::ops::Range;
 
 /// The states and their choices, with nothing of where those lead.
 #[derive(Clone, Debug)]
 pub struct Layout {
     first_choice: Vec<u32>,
-    /// Amounts that a step gives: the objective's, then each constraint's.
+    /// Amounts that a step gives: see `Goal`.
     pub width: usize,
 }
 
 impl Layout {
     pub fn new(first_choice: Vec<u32>, width: usize) -> Self {
         Self { first_choice, width }
+    }
+
+    /// With one more state, which has one choice.
+    pub fn with_sink(&self) -> Self {
+        Self::new(self.first_choice.iter().copied().chain([self.choice_count() as u32 + 1]).collect(), self.width)
     }
 
     pub fn states(&self) -> usize {
@@ -37,39 +42,34 @@ impl Layout {
     }
 }
 
+#[derive(Clone, Copy)]
+pub struct Moved {
+    /// The state that the step led to.
+    pub entered: usize,
+    /// The state to act in next: that one, unless the system has started afresh.
+    pub next: usize,
+    pub is_fresh: bool,
+}
+
 pub trait System {
     fn reset(&mut self, rng: &mut Stream) -> usize;
 
-    /// Takes a choice of the present state, and gives the next state and the step's amounts.
-    fn step(&mut self, choice: usize, rng: &mut Stream) -> (usize, &[f64]);
+    /// Takes a choice of the present state, and writes the step's amounts.
+    fn step(&mut self, state: usize, choice: usize, amounts: &mut [f64], rng: &mut Stream) -> Moved;
 }
 
-/// A listed model. Under a discount γ it starts afresh with probability 1 − γ at each step, so that its long-run
-/// average is 1 − γ times the discounted value, and one learner serves both.
-pub struct Listed<'a> {
-    outcomes: &'a Outcomes,
-    /// Out of 2^64.
-    restarts: u64,
+/// The random numbers of one step.
+pub type Noise = [u64; 2];
+
+/// A system that can also try a step from any state, on the side.
+pub trait Branching: System {
+    fn branch(&self, state: usize, choice: usize, noise: Noise, amounts: &mut [f64]) -> usize;
+
+    /// That of the last real step.
+    fn noise(&self) -> Noise;
 }
 
-impl<'a> Listed<'a> {
-    pub fn new(outcomes: &'a Outcomes, discount: f64) -> Self {
-        Self { outcomes, restarts: ((1.0 - discount) * u64::MAX as f64) as u64 }
-    }
-}
-
-impl System for Listed<'_> {
-    fn reset(&mut self, rng: &mut Stream) -> usize {
-        self.outcomes.first_state(rng)
-    }
-
-    #[inline]
-    fn step(&mut self, choice: usize, rng: &mut Stream) -> (usize, &[f64]) {
-        let (next, amounts) = self.outcomes.draw(choice, rng);
-        if self.restarts > 0 && rng.next_u64() <= self.restarts {
-            (self.outcomes.first_state(rng), amounts)
-        } else {
-            (next, amounts)
-        }
-    }
+/// A system that can tell its transitions and mean amounts. Only `estimator = exact` asks.
+pub trait Transparent: System {
+    fn tables(&self) -> (Mdp, Array2<f64>);
 }

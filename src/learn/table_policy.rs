@@ -1,8 +1,7 @@
 //! A probability for each choice, to draw from.
 
 use super::system::Layout;
-use crate::model::simulator::Stream;
-use rand::Rng;
+use std::ops::Range;
 
 pub struct TablePolicy {
     chances: Vec<f64>,
@@ -23,19 +22,33 @@ impl TablePolicy {
 
     pub fn change(&mut self, layout: &Layout, change: impl FnOnce(&mut [f64])) {
         change(&mut self.chances);
-        for row in layout.rows() {
-            let mut sum = 0.0;
-            for (threshold, chance) in self.thresholds[row.clone()].iter_mut().zip(&self.chances[row]) {
-                sum += chance;
-                *threshold = (sum * 4_294_967_296.0) as u32;
-            }
-        }
+        layout.rows().for_each(|row| self.change_row(row, |_| {}));
     }
 
     #[inline]
-    pub fn draw(&self, layout: &Layout, state: usize, rng: &mut Stream) -> usize {
-        let (row, at) = (layout.choices(state), rng.next_u32());
+    pub fn change_row(&mut self, row: Range<usize>, change: impl FnOnce(&mut [f64])) {
+        change(&mut self.chances[row.clone()]);
+        let mut sum = 0.0;
+        for (threshold, chance) in self.thresholds[row.clone()].iter_mut().zip(&self.chances[row]) {
+            sum += chance;
+            *threshold = (sum * 4_294_967_296.0) as u32;
+        }
+    }
+
+    /// The choice that a uniform number picks.
+    #[inline]
+    pub fn draw(&self, layout: &Layout, state: usize, uniform: u32) -> usize {
+        let row = layout.choices(state);
         // Counting has no branch to mispredict.
-        row.start + self.thresholds[row.start..row.end - 1].iter().filter(|&&threshold| threshold <= at).count()
+        row.start + self.thresholds[row.start..row.end - 1].iter().filter(|&&threshold| threshold <= uniform).count()
+    }
+}
+
+/// Raises each of one state's probabilities to its share of `floor`.
+pub fn keep_exploring(chances: &mut [f64], floor: f64) {
+    let least = floor / chances.len() as f64;
+    let above: f64 = chances.iter().map(|chance| (chance - least).max(0.0)).sum();
+    if above > 0.0 {
+        chances.iter_mut().for_each(|chance| *chance = least + (*chance - least).max(0.0) * (1.0 - floor) / above);
     }
 }

@@ -60,7 +60,7 @@ fn drawn_steps_have_the_law_of_the_tables() {
                 let (mut counts, mut total, mut amount) = (vec![0.0; tables.mdp.states()], 0.0, [0.0]);
                 for _ in 0..DRAWS {
                     let next = if is_remembered {
-                        let (next, amounts) = outcomes.draw(choice, rng);
+                        let (next, amounts) = outcomes.draw(choice, rng.random());
                         amount[0] = amounts[0];
                         next
                     } else {

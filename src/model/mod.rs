@@ -68,20 +68,40 @@ impl Model {
             }
             dynamics.push(Dynamics { routines, tables });
         }
-        let policy = match &dynamics[0] {
+        let policy = match &dynamics[program.regimes.len()] {
             Dynamics { routines: Routines { policy: Some(policy), .. }, tables: Ok(tables) }
                 if program.observations.slots.is_empty() =>
             {
-                Some(policy::declared(&program, policy, tables, limits, diagnostics)?)
+                Some(policy::declared(
+                    program.under_each_regime().last().unwrap_or(&program),
+                    policy,
+                    tables,
+                    limits,
+                    diagnostics,
+                )?)
             }
             _ => None,
         };
         Ok(Self { program, dynamics, policy, sampled })
     }
 
-    /// At the start.
+    /// Under the last regime, whose states include those of the others, under the same numbers.
     pub fn tables(&self) -> Result<&Tables, Diagnostic> {
-        self.dynamics[0].tables.as_ref().map_err(Diagnostic::clone)
+        self.dynamics[self.program.regimes.len()].tables.as_ref().map_err(Diagnostic::clone)
+    }
+
+    /// The program and the tables of a listed model under a regime, counted from 0 for the start.
+    pub fn under(&self, regime: usize) -> (&Program, &Tables) {
+        let program = regime.checked_sub(1).map_or(&self.program, |at| &self.program.regimes[at].program);
+        (program, self.dynamics[regime].tables.as_ref().expect("the plan has checked that the model is listed"))
+    }
+
+    pub fn at_last(&self) -> (&Program, &Tables) {
+        self.under(self.program.regimes.len())
+    }
+
+    pub fn first_step(&self, regime: usize) -> u64 {
+        regime.checked_sub(1).map_or(0, |at| self.program.regimes[at].from)
     }
 
     /// Each choice's probability under the file's policy, which by default is uniform.

@@ -3,7 +3,6 @@
 
 use super::compiled::Routines;
 use super::mdp::merge;
-use super::simulator::Stream;
 use super::tables::Tables;
 use crate::code::{Machine, Stage};
 use crate::limits::{Limit, Limits};
@@ -66,14 +65,34 @@ impl Outcomes {
         Ok(outcomes)
     }
 
-    pub fn first_state(&self, rng: &mut Stream) -> usize {
-        self.start.draw(0, rng).unwrap_or(0) as usize
+    pub fn width(&self) -> usize {
+        self.width
     }
 
-    /// The next state and the amounts.
+    pub fn first_state(&self, uniform: u64) -> usize {
+        self.start.draw(0, uniform).unwrap_or(0) as usize
+    }
+
+    pub fn starts(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.start.row(0).map(|(state, weight)| (state as usize, weight))
+    }
+
     #[inline]
-    pub fn draw(&self, choice: usize, rng: &mut Stream) -> (usize, &[f64]) {
-        let outcome = self.rows.draw(choice, rng).unwrap_or(0);
+    fn unpack(&self, outcome: i64) -> (usize, &[f64]) {
         (outcome as u32 as usize, &self.amounts[(outcome >> 32) as usize * self.width..][..self.width])
+    }
+
+    /// The next state and the amounts that a uniform number picks.
+    #[inline]
+    pub fn draw(&self, choice: usize, uniform: u64) -> (usize, &[f64]) {
+        self.unpack(self.rows.draw(choice, uniform).unwrap_or(0))
+    }
+
+    /// Every next state with its amounts and its probability.
+    pub fn all(&self, choice: usize) -> impl Iterator<Item = (usize, &[f64], f64)> {
+        self.rows
+            .row(choice)
+            .map(|(outcome, probability)| (self.unpack(outcome), probability))
+            .map(|((next, amounts), p)| (next, amounts, p))
     }
 }

@@ -68,11 +68,15 @@ impl Rule {
 
     /// The Markov chain that it leaves.
     pub fn chain(&self, mdp: &Mdp) -> Mdp {
-        let (mut chain, mut row) = (Mdp::default(), Vec::new());
+        let (mut chain, mut row, mut sums) = (Mdp::default(), Vec::new(), vec![0.0; mdp.states()]);
         for state in 0..mdp.states() {
             for (choice, chance) in self.choices(mdp, state) {
-                row.extend(mdp.row(choice).map(|(next, p)| (next as u32, (chance * p).max(f64::MIN_POSITIVE))));
+                for (next, probability) in mdp.row(choice) {
+                    row.extend((sums[next] == 0.0).then_some((next as u32, 0.0)));
+                    sums[next] += (chance * probability).max(f64::MIN_POSITIVE);
+                }
             }
+            row.iter_mut().for_each(|entry| entry.1 = std::mem::take(&mut sums[entry.0 as usize]));
             chain.push_choice(&mut row);
             chain.end_state();
         }

@@ -5,29 +5,35 @@ use crate::diagnostic::{Code, Diagnostic, words};
 use crate::exact::{Method, SMALL, suits_linear_program};
 use crate::limits::{Limit, Limits};
 use crate::model::tables::Tables;
-use crate::program::Program;
 use crate::program::measure::{MeasureKind, Objective};
+use crate::program::{Algorithm, Program};
 
 const TOLERANCE: f64 = 1e-6;
 
 /// The tolerance for exact values, after checking that each horizon can be gone through.
-pub fn tolerance(program: &Program, tables: &Tables, limits: &Limits) -> Result<f64, Diagnostic> {
+pub fn tolerance(
+    program: &Program,
+    algorithm: &Algorithm,
+    tables: &Tables,
+    limits: &Limits,
+) -> Result<f64, Diagnostic> {
     for measure in program.measures() {
         let work = measure.steps.unwrap_or(0).saturating_mul(tables.mdp.transition_count() as u64 + 1000);
         if work > limits.get(Limit::Work) {
             return Err(limits.refusal(Limit::Work, "this horizon").label(measure.span, "too many steps"));
         }
     }
-    Ok(program.algorithm.number("tolerance").unwrap_or(TOLERANCE))
+    Ok(algorithm.number("tolerance").unwrap_or(TOLERANCE))
 }
 
 pub fn recipe(
     program: &Program,
+    algorithm: &Algorithm,
     objective: &Objective,
     tables: &Tables,
     limits: &Limits,
 ) -> Result<Recipe, Diagnostic> {
-    let (algorithm, measure, mdp) = (&program.algorithm, &objective.measure, &tables.mdp);
+    let (measure, mdp) = (&objective.measure, &tables.mdp);
     let asked = |method| (method, algorithm.kind.help.to_string(), "it was asked for".to_string());
     let (method, mut detail, mut why) = match algorithm.kind.name {
         "value_iteration" => asked(Method::ValueIteration),
@@ -67,14 +73,15 @@ pub fn recipe(
         detail = format!("column generation over {detail}");
         why += "; a small linear program mixes the policies found, and prices the constraints";
     }
-    let mut settings = Settings { algorithm, resolved: Vec::new() };
+    let mut settings = Settings::new(algorithm);
     settings.note("tolerance", format!("{TOLERANCE:e}"), "the bounds' distance, relative to the value");
     Ok(Recipe {
         algorithm: algorithm.kind.name,
+        label: algorithm.label.clone(),
         detail,
         why,
         representation: "sparse tables, with every branch listed".into(),
         settings: settings.finish()?,
-        engine: Engine::Exact { method, tolerance: tolerance(program, tables, limits)? },
+        engine: Engine::Exact { method, tolerance: tolerance(program, algorithm, tables, limits)? },
     })
 }

@@ -2,16 +2,24 @@
 
 mod exact;
 mod gradient;
+mod learner;
 pub mod support;
+mod values;
 pub mod warnings;
 
 use crate::catalog::Family;
-use crate::diagnostic::{Code, Diagnostic};
+use crate::diagnostic::{Code, Diagnostic, Span, words};
 use crate::exact::Method;
-use crate::learn::gradient::GradientPlan;
+use crate::learn::Learning;
+use crate::learn::goal::Goal;
+use crate::learn::listed::Episodes;
+use crate::learn::schedule::Schedule;
+use crate::learn::survey::SurveyPlan;
 use crate::limits::Limits;
 use crate::model::Model;
-use crate::program::Algorithm;
+use crate::program::measure::Objective;
+use crate::program::{Algorithm, Program};
+use learner::Context;
 use serde::Serialize;
 
 pub use exact::tolerance;
@@ -19,7 +27,7 @@ pub use exact::tolerance;
 #[derive(Clone, Debug)]
 pub enum Engine {
     Exact { method: Method, tolerance: f64 },
-    Gradient(Box<GradientPlan>),
+    Learner(Box<Learning>),
 }
 
 /// A setting as it will be used.
@@ -34,6 +42,7 @@ pub struct Resolved {
 pub struct Recipe {
     /// The kind that runs.
     pub algorithm: &'static str,
+    pub label: Option<String>,
     /// What it does, in a few words.
     pub detail: String,
     pub why: String,
@@ -42,22 +51,46 @@ pub struct Recipe {
     pub engine: Engine,
 }
 
+fn objective(program: &Program) -> Result<&Objective, Diagnostic> {
+    program.objective.as_ref().ok_or_else(|| {
+        Diagnostic::new(Code::Missing, "there is nothing to solve: the model has no objective")
+            .help("add one, such as `minimize average(cost)`, or pass `--objective`")
+    })
+}
+
 impl Recipe {
-    pub fn choose(model: &Model, limits: &Limits) -> Result<Self, Diagnostic> {
-        let program = &model.program;
-        let algorithm = &program.algorithm;
-        support::of_algorithm(program)?;
-        support::of_model(program, true)?;
-        let Some(objective) = &program.objective else {
-            return Err(Diagnostic::new(Code::Missing, "there is nothing to solve: the model has no objective")
-                .help("add one, such as `minimize average(cost)`, or pass `--objective`"));
-        };
-        let tables = model.tables()?;
-        match algorithm.kind.family {
-            Family::Gradient => gradient::recipe(program, objective, tables, limits),
-            _ => exact::recipe(program, objective, tables, limits),
+    pub fn choose(model: &Model, algorithm: &Algorithm, limits: &Limits) -> Result<Self, Diagnostic> {
+        support::of_algorithm(algorithm)?;
+        support::of_model(model, true)?;
+        let (program, tables) = (&model.program, model.tables());
+        match (algorithm.kind.family, objective(program)?, tables?) {
+            (Family::Exact, objective, tables) => exact::recipe(program, algorithm, objective, tables, limits),
+            (_, objective, tables) => learner::recipe(Context::new(program, objective, tables, limits)?, algorithm),
         }
     }
+}
+
+/// How `sarl gradient` will run.
+pub struct Surveys {
+    pub goal: Goal,
+    pub episodes: Option<Episodes>,
+    /// The exact gradient's first.
+    pub plans: Vec<SurveyPlan>,
+}
+
+pub fn surveys(model: &Model, estimators: &[String], batches: u64, limits: &Limits) -> Result<Surveys, Diagnostic> {
+    support::of_model(model, true)?;
+    let program = &model.program;
+    let context = Context::new(program, objective(program)?, model.tables()?, limits)?;
+    let plans = gradient::surveys(&context, &mut Settings::new(program.algorithm()), estimators, batches)?;
+    Ok(Surveys { goal: context.goal, episodes: context.episodes, plans })
+}
+
+/// A combination that makes no sense; the help gives one that would work.
+fn mismatch(message: &str, span: Option<Span>, help: &str) -> Diagnostic {
+    span.into_iter().fold(Diagnostic::new(Code::Method, message).help(help), |diagnostic, span| {
+        diagnostic.label(span, "does not fit")
+    })
 }
 
 /// Notes each setting as it is resolved.
@@ -66,7 +99,16 @@ struct Settings<'a> {
     resolved: Vec<Resolved>,
 }
 
-impl Settings<'_> {
+impl<'a> Settings<'a> {
+    fn new(algorithm: &'a Algorithm) -> Self {
+        Self { algorithm, resolved: Vec::new() }
+    }
+
+    /// Where a setting was given, or else the algorithm.
+    fn place(&self, name: &str) -> Option<Span> {
+        self.algorithm.setting(name).map(|given| given.span).or(self.algorithm.span)
+    }
+
     fn note(&mut self, name: &'static str, default: impl ToString, why: &str) {
         let (value, why) =
             self.algorithm.setting(name).map_or((default.to_string(), why), |given| (given.text.clone(), "as given"));
@@ -74,7 +116,7 @@ impl Settings<'_> {
     }
 
     fn count(&mut self, name: &'static str, default: u64, why: &str) -> u64 {
-        self.note(name, crate::diagnostic::words::grouped(default).replace(',', "_"), why);
+        self.note(name, words::grouped(default).replace(',', "_"), why);
         self.algorithm.number(name).map_or(default, |given| given as u64)
     }
 
@@ -83,33 +125,49 @@ impl Settings<'_> {
         self.algorithm.number(name).map_or(default, |given| given != 0.0)
     }
 
-    /// One of the words that are built, each with its meaning.
-    fn word<T: Copy>(
+    fn word(&mut self, name: &'static str, default: &'static str, why: &str) -> &'static str {
+        self.note(name, default, why);
+        self.algorithm.word(name).unwrap_or(default)
+    }
+
+    /// A word with its meaning.
+    fn choice<T: Copy>(
         &mut self,
         name: &'static str,
-        built: &[(&'static str, T)],
+        meanings: &[(&'static str, T)],
         default: &'static str,
         why: &str,
-    ) -> Result<(&'static str, T), Diagnostic> {
-        self.note(name, default, why);
-        let word = self.algorithm.word(name).unwrap_or(default);
-        built
-            .iter()
-            .copied()
-            .find(|entry| entry.0 == word)
-            .ok_or_else(|| support::unbuilt_setting(self.algorithm, name, &format!("write `{name} = {default}`")))
+    ) -> (&'static str, T) {
+        let word = self.word(name, default, why);
+        *meanings.iter().find(|meaning| meaning.0 == word).expect("every word in the catalog has a meaning")
+    }
+
+    /// `None` where the learner is to choose as it goes.
+    fn number(&mut self, name: &'static str, why: &str) -> Option<f64> {
+        self.note(name, "automatic", why);
+        self.algorithm.number(name)
+    }
+
+    fn schedule(&mut self, program: &Program, name: &'static str, why: &str) -> Option<Schedule> {
+        self.note(name, "automatic", why);
+        self.algorithm.terms(name).map(|terms| Schedule::compile(program, terms[0]))
     }
 
     /// Refuses any setting that was given and that nothing took.
     fn finish(self) -> Result<Vec<Resolved>, Diagnostic> {
-        match self
+        let Some(idle) = self
             .algorithm
             .settings
             .iter()
             .find(|given| self.resolved.iter().all(|resolved| resolved.name != given.name))
-        {
-            Some(given) => Err(support::unbuilt_setting(self.algorithm, given.name, "remove it")),
-            None => Ok(self.resolved),
-        }
+        else {
+            return Ok(self.resolved);
+        };
+        let meaning = self.algorithm.kind.spec(idle.name).map_or("", |spec| spec.help);
+        Err(mismatch(
+            &format!("`{}` has no effect beside the other settings", idle.name),
+            Some(idle.span),
+            &format!("remove it, or change them to suit: it is {meaning}"),
+        ))
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::catalog::{Family, KINDS};
 use crate::diagnostic::{Code, Diagnostic, Span, words};
+use crate::model::Model;
 use crate::program::measure::MeasureKind;
 use crate::program::{Algorithm, Program};
 
@@ -10,13 +11,8 @@ pub fn not_yet(what: &str, span: Option<Span>, help: &str) -> Diagnostic {
     span.into_iter().fold(diagnostic, |diagnostic, span| diagnostic.label(span, "not supported yet"))
 }
 
-pub fn unbuilt_setting(algorithm: &Algorithm, name: &str, help: &str) -> Diagnostic {
-    let given = algorithm.setting(name);
-    not_yet(&format!("`{name} = {}`", given.map_or("", |given| &given.text)), given.map(|given| given.span), help)
-}
-
-pub fn of_algorithm(program: &Program) -> Result<(), Diagnostic> {
-    let Algorithm { kind, span, .. } = program.algorithm;
+pub fn of_algorithm(algorithm: &Algorithm) -> Result<(), Diagnostic> {
+    let Algorithm { kind, span, .. } = *algorithm;
     if kind.family != Family::Unbuilt {
         return Ok(());
     }
@@ -26,7 +22,8 @@ pub fn of_algorithm(program: &Program) -> Result<(), Diagnostic> {
 }
 
 /// For solving or, with `optimizes` false, for evaluating the file's policy.
-pub fn of_model(program: &Program, optimizes: bool) -> Result<(), Diagnostic> {
+pub fn of_model(model: &Model, optimizes: bool) -> Result<(), Diagnostic> {
+    let program = &model.program;
     const SIMULATE: &str = "`sarl simulate` runs the model as it is";
     let has_choices = optimizes || program.policy.is_some();
     let is_estimate = |kind| matches!(kind, MeasureKind::Mean | MeasureKind::Likelihood);
@@ -40,10 +37,32 @@ pub fn of_model(program: &Program, optimizes: bool) -> Result<(), Diagnostic> {
         ("acting on observations", slot.span, "remove them, to solve the model with its state in view")
     } else if let Some(slot) = program.params.slots.first().filter(|_| optimizes) {
         ("tuning a `param`", slot.span, "`sarl evaluate --set NAME=VALUE` gives the model's value at one setting")
-    } else if let Some(regime) = program.regimes.first() {
-        ("a `regime`", regime.span, SIMULATE)
     } else {
-        return Ok(());
+        return of_regimes(model);
     };
     Err(not_yet(what, Some(span), help))
+}
+
+/// One policy must make sense under every regime, and be asked the same of.
+pub fn of_regimes(model: &Model) -> Result<(), Diagnostic> {
+    let asked = |program: &Program| {
+        let measures = program.measures().map(|measure| (measure.discount, measure.steps));
+        (
+            measures.collect::<Vec<_>>(),
+            program.constraints.iter().map(|constraint| constraint.bound).collect::<Vec<_>>(),
+        )
+    };
+    for (regime, pair) in model.program.regimes.iter().zip(model.dynamics.windows(2)) {
+        let (Ok(before), Ok(after)) = (&pair[0].tables, &pair[1].tables) else { continue };
+        let keeps_choices =
+            after.mdp.first_choice.starts_with(&before.mdp.first_choice) && after.actions.starts_with(&before.actions);
+        let keeps_ends = before.columns.iter().zip(&after.columns).all(|(a, b)| {
+            b.target.starts_with(&a.target) && b.avoiding.starts_with(&a.avoiding) && b.last.starts_with(&a.last)
+        });
+        if !keeps_choices || !keeps_ends || asked(&regime.program) != asked(&model.program) {
+            let what = "a regime that changes the available actions, a measure or a bound";
+            return Err(not_yet(what, Some(regime.span), "let regimes change only the transitions and the costs"));
+        }
+    }
+    Ok(())
 }

@@ -35,7 +35,7 @@ pub fn warn(model: &Model, structure: &OnceLock<Structure>, limits: &Limits, dia
             .extend(unreachable(program, tables).into_iter().chain(never_available(program, tables)).chain(idle));
     }
     let is_average = program.objective.as_ref().is_some_and(|objective| objective.measure.kind == MeasureKind::Average);
-    if program.algorithm.kind.family == Family::Gradient && is_average {
+    if matches!(program.algorithm().kind.family, Family::Gradient | Family::Value) && is_average {
         diagnostics.extend(several_classes(program, tables, structure.get_or_init(|| Structure::of(&tables.mdp))));
     }
 }
@@ -94,7 +94,7 @@ fn never_available(program: &Program, tables: &Tables) -> Vec<Diagnostic> {
 }
 
 fn always_holds(judge: &Judge, measure: usize, constraint: &Constraint) -> Option<Diagnostic> {
-    let (own, amounts) = (&constraint.measure, &judge.tables.columns[measure].amount);
+    let (own, amounts) = (&constraint.measure, &judge.quantities[measure].columns.amount);
     let each = amounts.iter().fold(Interval { low: f64::INFINITY, high: f64::NEG_INFINITY }, |all, &x| Interval {
         low: all.low.min(x),
         high: all.high.max(x),
@@ -108,7 +108,7 @@ fn always_holds(judge: &Judge, measure: usize, constraint: &Constraint) -> Optio
         }
         MeasureKind::Mean | MeasureKind::Likelihood => return None,
     };
-    let mdp = &judge.tables.mdp;
+    let mdp = judge.mdp;
     if (mdp.transition_count() as u64).saturating_mul(own.steps.unwrap_or(0) / 20 + 1) <= SOLVED_UP_TO
         && !mdp.is_chain()
     {
@@ -139,7 +139,7 @@ fn several_classes(program: &Program, tables: &Tables, structure: &Structure) ->
     let [first, second] = classes
         .each_ref()
         .map(|class| words::quoted_list(class.iter().map(|entry| tables.state_key(program, entry.0)), 3));
-    let algorithm = &program.algorithm;
+    let algorithm = program.algorithm();
     let warning = Diagnostic::new(
         Code::Assumption,
         format!("`{}` assumes a unichain model, and this one is not", algorithm.kind.name),

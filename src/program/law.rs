@@ -223,7 +223,7 @@ impl Law {
     #[inline]
     pub fn draw(&self, arguments: &mut [Word], rng: &mut impl Rng) -> Result<Word, LawFault> {
         if let (Law::Rows(rows), &mut [row]) = (self, &mut *arguments)
-            && let Some(value) = rows.draw(row as usize, rng)
+            && let Some(value) = rows.draw(row as usize, rng.next_u64())
         {
             return Ok(value as Word);
         }

@@ -80,6 +80,10 @@ impl Algorithm {
         self.setting(name).and_then(|s| if let SettingValue::Number(x) = s.value { Some(x) } else { None })
     }
 
+    pub fn terms(&self, name: &str) -> Option<&[Term]> {
+        self.setting(name).and_then(|s| if let SettingValue::Terms(terms) = &s.value { Some(&terms[..]) } else { None })
+    }
+
     pub fn word(&self, name: &str) -> Option<&'static str> {
         self.setting(name).and_then(|s| if let SettingValue::Word(word) = s.value { Some(word) } else { None })
     }
@@ -118,13 +122,17 @@ pub struct Program {
     /// The `e` of each `find mean(e) == 0`.
     pub roots: Vec<Formula>,
     pub reports: Vec<(String, Measure)>,
-    /// The one to run.
-    pub algorithm: Algorithm,
+    /// The one to run, and then the other blocks.
+    pub algorithms: Vec<Algorithm>,
     pub regimes: Vec<Regime>,
     pub population: Option<Span>,
 }
 
 impl Program {
+    pub fn algorithm(&self) -> &Algorithm {
+        &self.algorithms[0]
+    }
+
     /// This program, and then that of each regime.
     pub fn under_each_regime(&self) -> impl Iterator<Item = &Program> {
         std::iter::once(self).chain(self.regimes.iter().map(|regime| &regime.program))

@@ -1,6 +1,5 @@
 //! Constant distributions over integers, kept sparse, with Walker's alias tables to draw from them.
 
-use rand::Rng;
 use std::sync::OnceLock;
 
 #[derive(Debug)]
@@ -55,13 +54,13 @@ impl Rows {
     }
 
     #[inline]
-    pub fn draw(&self, row: usize, rng: &mut impl Rng) -> Option<i64> {
+    pub fn draw(&self, row: usize, uniform: u64) -> Option<i64> {
         let entries = self.entries(row);
         if entries.len() < 2 {
             return self.values[entries].first().copied();
         }
         // The product's high word picks the cell, and its low word is a fresh uniform number.
-        let product = u128::from(rng.next_u64()) * entries.len() as u128;
+        let product = u128::from(uniform) * entries.len() as u128;
         let cell = &self.aliases.get_or_init(|| self.alias_tables())[entries.start + (product >> 64) as usize];
         Some(cell.values[usize::from(product as u64 >= cell.keep)])
     }

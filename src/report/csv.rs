@@ -1,5 +1,6 @@
-//! Policies and values as CSV. Every cell is a number or a name of the language, so none can act as a formula.
+//! Policies, values and learning curves as CSV. Every cell is a number or a name of the language, so none can act as a formula.
 
+use super::solution::{Answer, known};
 use crate::exact::Valuation;
 use crate::model::policy::Policy;
 use crate::model::policy_file::column_names;
@@ -47,6 +48,39 @@ pub fn values(program: &Program, tables: &Tables, valuation: &Valuation, out: im
         let numbers =
             columns.map(|column| column.get(state).filter(|x| !x.is_nan()).map_or(String::new(), |&x| real(x)));
         writer.write_record(cells(&program.states, &tables.states.point(state)).chain(numbers))?;
+    }
+    writer.flush()
+}
+
+/// Each point is the exact worth of what the learner would have returned then.
+pub fn curve(program: &Program, answer: &Answer, out: impl Write) -> io::Result<()> {
+    let mut writer = csv::Writer::from_writer(out);
+    let constraints = program
+        .constraints
+        .iter()
+        .flat_map(|constraint| [constraint.name.clone(), format!("{}_multiplier", constraint.name)]);
+    let has_estimate = answer.curve.iter().any(|point| point.estimate.is_some());
+    let heads = ["step", "seed", "value", "optimum"].into_iter().chain(has_estimate.then_some("estimate"));
+    writer.write_record(heads.map(String::from).chain(constraints))?;
+    for point in &answer.curve {
+        let optimum = answer
+            .regimes
+            .iter()
+            .rfind(|regime| regime.from < point.steps)
+            .map_or(answer.optimum, |regime| regime.optimum);
+        let constraints = point
+            .constraints
+            .iter()
+            .enumerate()
+            .flat_map(|(at, &value)| [known(value), point.multipliers.get(at).copied()]);
+        let estimate = has_estimate.then(|| point.estimate.as_ref().map(|estimate| estimate.value));
+        let numbers = [point.value(), optimum.and_then(known)].into_iter().chain(estimate).chain(constraints);
+        writer.write_record(
+            [point.steps, point.seed]
+                .map(|n| n.to_string())
+                .into_iter()
+                .chain(numbers.map(|x| x.map_or(String::new(), real))),
+        )?;
     }
     writer.flush()
 }

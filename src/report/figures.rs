@@ -25,6 +25,12 @@ pub fn range(bounds: Interval) -> String {
     format!("{} to {}", outward(bounds.low, f64::floor), outward(bounds.high, f64::ceil))
 }
 
+pub fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let mut values: Vec<f64> = values.collect();
+    values.sort_by(f64::total_cmp);
+    Some((values.get(values.len() / 2)? + values[(values.len() - 1) / 2]) / 2.0)
+}
+
 pub fn percent(share: f64) -> String {
     format!("{}%", words::significant(100.0 * share, 2))
 }

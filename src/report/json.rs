@@ -1,7 +1,7 @@
 //! Results for programs. Fields that do not apply are left out, and an infinity is a string.
 
 use super::message::Message;
-use super::solution::{Answer, Graded, Size, known};
+use super::solution::{Answer, Graded, Size, Tracked, known};
 use crate::exact::Interval;
 use crate::model::Model;
 use crate::model::tables::Tables;
@@ -43,7 +43,7 @@ fn estimate(bounds: Interval) -> Option<Value> {
     known(bounds).map(number)
 }
 
-fn size(model: &Model) -> Option<Size> {
+pub fn size(model: &Model) -> Option<Size> {
     model.tables().ok().map(|tables| Size::of(&tables.mdp))
 }
 
@@ -122,6 +122,13 @@ fn params(program: &Program) -> Option<Value> {
 pub fn answer(model: &Model, answer: &Answer) -> Value {
     let (program, first) = (&model.program, answer.runs.first());
     let run = |run: &Graded| json!({ "seed": run.seed, "value": run.value().map(number), "constraints": constraints(program, run), "params": params(program) });
+    let learnt = |run: &Graded| {
+        let estimate = run.estimate.as_ref()?;
+        Some(
+            json!({ "value": estimate.value, "error": run.estimate_error(), "weights": Some(&estimate.weights).filter(|weights| !weights.is_empty()) }),
+        )
+    };
+    let regime = |Tracked { from, graded, optimum }: &Tracked| json!({ "from": from, "value": graded.value().map(number), "optimum": optimum.and_then(estimate), "constraints": constraints(program, graded) });
     let reports = |run: &Graded| {
         program
             .reports
@@ -141,6 +148,8 @@ pub fn answer(model: &Model, answer: &Answer) -> Value {
         "policy": first.zip(model.tables().ok()).and_then(|(run, tables)| policy(program, tables, run)),
         "params": params(program),
         "reports": first.filter(|_| !program.reports.is_empty()).map(reports),
+        "estimate": first.and_then(learnt),
+        "regimes": (!answer.regimes.is_empty()).then(|| answer.regimes.iter().map(regime).collect::<Value>()),
         "steps": answer.steps,
         "seconds": answer.seconds,
         "runs": answer.lists_runs.then(|| answer.runs.iter().map(run).collect::<Value>()),

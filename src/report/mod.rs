@@ -1,8 +1,10 @@
 //! Results and diagnostics as text, JSON and CSV. This makes strings and fills writers; only `cli` prints.
 
+pub mod compare;
 pub mod csv;
 pub mod explain;
 mod figures;
+pub mod gradient;
 pub mod json;
 pub mod message;
 mod policy;

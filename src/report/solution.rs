@@ -45,12 +45,33 @@ impl Size {
 #[derive(Clone, Debug)]
 pub struct Graded {
     pub seed: u64,
+    /// That a learner had taken.
+    pub steps: u64,
+    pub estimate: Option<ValueEstimate>,
     pub policy: Policy,
     pub objective: Option<Valuation>,
     pub constraints: Vec<Interval>,
     /// Empty where they are not known.
     pub multipliers: Vec<f64>,
     pub reports: Vec<Interval>,
+}
+
+/// What a learner of values takes them to be.
+#[derive(Clone, Debug)]
+pub struct ValueEstimate {
+    pub value: f64,
+    /// By state.
+    pub values: Vec<f64>,
+    /// Of any features.
+    pub weights: Vec<f64>,
+}
+
+/// A learner at the end of a regime, against that regime's own optimum.
+#[derive(Clone, Debug)]
+pub struct Tracked {
+    pub from: u64,
+    pub graded: Graded,
+    pub optimum: Option<Interval>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize)]
@@ -76,6 +97,9 @@ pub struct Answer {
     pub optimum: Option<Interval>,
     /// Of a learner's first run.
     pub steps: Option<u64>,
+    pub regimes: Vec<Tracked>,
+    /// The learning curve of each run in turn, where it was asked for.
+    pub curve: Vec<Graded>,
     pub seconds: Seconds,
     /// Remarks for the reader of the text.
     pub notes: Vec<String>,
@@ -83,6 +107,20 @@ pub struct Answer {
 }
 
 impl Graded {
+    /// The root mean square of the estimate's errors, over the states whose value is finite.
+    pub fn estimate_error(&self) -> Option<f64> {
+        let pairs = self
+            .estimate
+            .as_ref()?
+            .values
+            .iter()
+            .zip(&self.objective.as_ref()?.values)
+            .filter(|pair| pair.1.is_finite());
+        let (sum, count) =
+            pairs.fold((0.0, 0.0), |(sum, count), (learnt, exact)| (sum + (learnt - exact).powi(2), count + 1.0));
+        (count > 0.0).then(|| f64::sqrt(sum / count))
+    }
+
     /// `None` if time ran out before it was known at all.
     pub fn value(&self) -> Option<f64> {
         self.objective.as_ref().and_then(|objective| known(objective.bounds))

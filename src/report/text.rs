@@ -1,8 +1,8 @@
 //! Results for people: what it is worth, how sure that is, and what to do, on one screen.
 
-use super::figures::{columns, digits, percent, range, seconds};
+use super::figures::{columns, digits, median, percent, range, seconds};
 use super::policy;
-use super::solution::{Answer, Graded, Size, Status, known};
+use super::solution::{Answer, Graded, Size, Status, Tracked, known};
 use crate::diagnostic::words::{self, count};
 use crate::exact::Interval;
 use crate::model::Model;
@@ -13,7 +13,7 @@ use crate::program::measure::Constraint;
 use crate::structure::Structure;
 use crate::structure::unichain::{Verdict, Witness};
 
-fn heading(model: &Model, remark: &str) -> String {
+pub fn heading(model: &Model, remark: &str) -> String {
     let title = model.program.title.as_ref().map_or(String::new(), |title| words::excerpt(title, 200) + "\n");
     let Ok(Size { states, choices, transitions }) = model.tables().map(|tables| Size::of(&tables.mdp)) else {
         return title;
@@ -137,6 +137,27 @@ pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> 
             .zip(&run.reports)
             .map(|((name, _), &value)| vec![format!("report {name}"), shown(value)]),
     );
+    if let Some(estimate) = &run.estimate {
+        let error = run.estimate_error().map_or(String::new(), |error| {
+            format!("off by {} over the states, in root mean square", words::significant(error, 2))
+        });
+        rows.push(vec!["learnt".into(), words::significant(estimate.value, 6), error]);
+        rows.extend((!estimate.weights.is_empty()).then(|| {
+            vec![
+                "weights".into(),
+                String::new(),
+                words::list(estimate.weights.iter().map(|&weight| words::significant(weight, 5)), 8),
+            ]
+        }));
+    }
+    for Tracked { from, graded, optimum } in answer.regimes.iter().rev().skip(1).take(4).rev() {
+        let best = optimum.map_or(String::new(), |optimum| format!("optimum {} under that regime", shown(optimum)));
+        rows.push(vec![
+            format!("steps {} to {}", words::grouped(*from), words::grouped(graded.steps)),
+            graded.value().map_or(String::new(), |value| words::significant(value, 6)),
+            best,
+        ]);
+    }
     text += &columns(&rows, |column| column == 1);
     text += &spread(answer);
     let policy = policy::show(program, tables, &run.policy);
@@ -146,7 +167,7 @@ pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> 
     text
 }
 
-fn shown(value: Interval) -> String {
+pub fn shown(value: Interval) -> String {
     match value {
         Interval::EVERYTHING => "unknown".into(),
         _ if value.holds(0.0) && value.width() < 1e-9 => "0".into(),
@@ -172,9 +193,8 @@ fn work(answer: &Answer) -> String {
     }
 }
 
-/// How far a value is from the optimum: relatively, unless that is 0.
-fn distance(value: f64, optimum: Interval) -> String {
-    let gap = (value - optimum.middle()).abs();
+/// A gap to the optimum: relatively, unless that is 0.
+pub fn distance(gap: f64, optimum: Interval) -> String {
     if optimum.holds(0.0) { words::significant(gap, 2) } else { percent(gap / optimum.middle().abs()) }
 }
 
@@ -186,8 +206,16 @@ fn certainty(answer: &Answer, value: Option<Interval>) -> String {
             format!("optimal, proved to within {}", words::significant(1.05 * bounds.width(), 2))
         }
         (_, Some(bounds), ..) => format!("not proved optimal: the optimum is from {}", range(bounds)),
-        (_, _, Some(optimum), Some(value)) => format!("optimum {}, {} away", shown(optimum), distance(value, optimum)),
-        _ if answer.steps.is_some() => "the learnt policy's exact value".into(),
+        (_, _, Some(optimum), Some(value)) if !(value - optimum.middle()).is_finite() => {
+            format!("optimum {}", shown(optimum))
+        }
+        (_, _, Some(optimum), Some(value)) if (value - optimum.middle()).abs() <= 1e-8 * value.abs() => {
+            "the optimum".into()
+        }
+        (_, _, Some(optimum), Some(value)) => {
+            format!("optimum {}, {} away", shown(optimum), distance((value - optimum.middle()).abs(), optimum))
+        }
+        _ if answer.steps.is_some() => "the policy's exact value".into(),
         _ => String::new(),
     }
 }
@@ -211,10 +239,16 @@ fn constraint_row(constraint: &Constraint, run: &Graded, at: usize, is_learnt: b
 
 /// How the values of several runs lie.
 fn spread(answer: &Answer) -> String {
-    let mut values: Vec<f64> = answer.runs.iter().filter_map(Graded::value).collect();
-    values.sort_by(f64::total_cmp);
-    let [least, .., most] = values[..] else { return String::new() };
-    let median = (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0;
-    let [median, least, most] = [median, least, most].map(|value| words::significant(value, 6));
-    format!("That is the first run. Over all {}, the median is {median}, from {least} to {most}.\n", values.len())
+    let values = || answer.runs.iter().filter_map(Graded::value);
+    let ends = [median(values()), values().reduce(f64::min), values().reduce(f64::max)]
+        .map(|value| value.map(|value| words::significant(value, 6)));
+    match ends {
+        [Some(median), Some(least), Some(most)] if answer.runs.len() > 1 => {
+            format!(
+                "That is the first run. Over all {}, the median is {median}, from {least} to {most}.\n",
+                answer.runs.len()
+            )
+        }
+        _ => String::new(),
+    }
 }

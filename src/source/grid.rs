@@ -141,6 +141,12 @@ pub fn is_number(cell: &str) -> bool {
 /// The number in a cell, where `mark` comes before the decimals and the other mark groups thousands.
 fn number(cell: &str, mark: char) -> Option<f64> {
     let grouping = if mark == '.' { ',' } else { '.' };
+    // Accounts put a negative number in brackets.
+    if let Some(inside) =
+        cell.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).filter(|inside| !inside.contains(['(', '-']))
+    {
+        return number(inside, mark).map(|x| -x);
+    }
     if cell.is_ascii() && !cell.contains([',', '%', '/', '\'']) && !cell.contains(grouping) {
         return cell.parse().ok().filter(|x: &f64| !x.is_nan());
     }

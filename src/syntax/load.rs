@@ -23,6 +23,18 @@ pub struct Overrides {
     pub options: Vec<String>,
     /// `NAME=VALUE`: a new value for a limit on the input's size.
     pub limits: Vec<String>,
+    pub(crate) purpose: Purpose,
+}
+
+/// Which algorithms a command wants.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Purpose {
+    #[default]
+    Solve,
+    /// The first block that has an estimator.
+    Gradient,
+    /// Those named, or else every block, or else one of each family.
+    Compare(Vec<String>),
 }
 
 #[derive(Debug, Default)]
@@ -33,7 +45,9 @@ pub struct Syntax {
     /// Declarations that later ones replaced. The names in them still count as used.
     pub replaced: Vec<Declaration>,
     pub set: Vec<Setting>,
-    pub algorithm: Option<Name>,
+    pub purpose: Purpose,
+    /// As named on the command line.
+    pub algorithms: Vec<Name>,
     pub options: Vec<Setting>,
 }
 
@@ -72,11 +86,13 @@ pub fn load(
     }
     let set = loader.settings("--set", &overrides.set);
     let options = loader.settings("--option", &overrides.options);
-    let algorithm = overrides.algorithm.as_ref().map(|text| {
+    let named = if let Purpose::Compare(names) = &overrides.purpose { names } else { overrides.algorithm.as_slice() };
+    let name = |text: &String| {
         let file = loader.sources.add(Origin::Given("--algorithm".into()), text);
         Name { text: text.clone(), span: Span::new(file, 0..loader.sources.text(file).len()) }
-    });
-    Syntax { file, declarations, replaced: loader.replaced, set, algorithm, options }
+    };
+    let (algorithms, purpose) = (named.iter().map(name).collect(), overrides.purpose.clone());
+    Syntax { file, declarations, replaced: loader.replaced, set, purpose, algorithms, options }
 }
 
 /// Stands for declarations that could not be had.

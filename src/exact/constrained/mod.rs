@@ -50,11 +50,10 @@ pub fn solve(
     sign: f64,
     effort: Effort,
 ) -> Result<Result<Constrained, Conflict>, Limit> {
-    let (mdp, count) = (&judge.tables.mdp, constraints.len());
+    let (mdp, count) = (judge.mdp, constraints.len());
     // Prices converge more slowly than the value does.
     let gap = (effort.tolerance * 1e-4).max(1e-13);
-    let oracle =
-        Oracle::new(mdp, &judge.tables.start, &judge.quantities[..=count], judge.limits, effort.with_tolerance(gap))?;
+    let oracle = Oracle::new(mdp, judge.start, &judge.quantities[..=count], judge.limits, effort.with_tolerance(gap))?;
     let mut generator = Generator { oracle, constraints, columns: Vec::new(), gap };
     let unknown = || Constrained {
         bounds: Interval::EVERYTHING,
@@ -80,7 +79,7 @@ fn realize(
     sign: f64,
     effort: Effort,
 ) -> Result<Constrained, Limit> {
-    let (mdp, mixture, constraints) = (&judge.tables.mdp, &found.mixture, generator.constraints);
+    let (mdp, mixture, constraints) = (judge.mdp, &found.mixture, generator.constraints);
     let mut parts: Vec<_> =
         mixture.weights.iter().copied().zip(&generator.columns).filter(|part| part.0 > 1e-30).collect();
     parts.sort_by(|a, b| a.1.is_ray.cmp(&b.1.is_ray).then(b.0.total_cmp(&a.0)));

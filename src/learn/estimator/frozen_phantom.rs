@@ -8,9 +8,10 @@
 //! Every `b` gets a phantom. Each pair of actions is then measured from both sides, and the side that waits for
 //! the likelier action counts for more, as its waits are short. So a rare action does not make the estimate blow up.
 
-use super::{Estimator, Knowledge, Step};
+use super::{Estimate, Estimator, Knowledge, Options, Step, Walker};
 use crate::learn::system::Layout;
-use ndarray::Array2;
+use crate::model::mdp::Mdp;
+use crate::model::simulator::Stream;
 
 pub struct FrozenPhantom {
     /// By state: where its pairs of choices start.
@@ -28,7 +29,13 @@ pub struct FrozenPhantom {
 }
 
 impl FrozenPhantom {
-    pub fn new(layout: &Layout) -> Self {
+    pub fn bytes(mdp: &Mdp, width: usize) -> u64 {
+        (0..mdp.states()).map(|state| (mdp.choices(state).len().pow(2) * 8 * (2 * width + 1)) as u64).sum()
+    }
+}
+
+impl<S> Estimator<S> for FrozenPhantom {
+    fn new(layout: &Layout, _: &Options, _: &S) -> Self {
         let mut first_pair = vec![0];
         first_pair.extend(layout.rows().scan(0, |pairs, row| {
             *pairs += row.len() * row.len();
@@ -45,20 +52,14 @@ impl FrozenPhantom {
         }
     }
 
-    pub fn bytes(layout: &Layout) -> usize {
-        layout.rows().map(|row| row.len() * row.len() * 8 * (2 * layout.width + 1)).sum()
-    }
-}
-
-impl Estimator for FrozenPhantom {
-    fn begin(&mut self, &Knowledge { layout, chances, statistics }: &Knowledge) {
+    fn begin(&mut self, &Knowledge { layout, chances, statistics }: &Knowledge, _: &Estimate) {
         for (row, centred) in layout.rows().zip(self.centred.chunks_exact_mut(layout.width)) {
             let known = row.filter(|&choice| statistics.taken[choice] > 0.0);
             let total: f64 = known.clone().map(|choice| chances[choice]).sum::<f64>().max(f64::MIN_POSITIVE);
             for (at, centred) in centred.iter_mut().enumerate() {
                 *centred = known
                     .clone()
-                    .map(|choice| chances[choice] * (statistics.means[[choice, at]] - statistics.averages[at]))
+                    .map(|choice| chances[choice] * (statistics.means[[choice, at]] - statistics.settled[at]))
                     .sum::<f64>()
                     / total;
             }
@@ -67,8 +68,8 @@ impl Estimator for FrozenPhantom {
     }
 
     #[inline]
-    fn observe(&mut self, layout: &Layout, Step { state, choice, amounts }: Step) {
-        let (row, width) = (layout.choices(state), amounts.len());
+    fn observe(&mut self, walker: &mut Walker<S>, Step { state, choice, amounts, .. }: Step, _: &mut Stream) {
+        let (row, width) = (walker.layout.choices(state), amounts.len());
         let (mark, path, centred) =
             (&mut self.mark[..width], &mut self.path[..width], &self.centred[state * width..][..width]);
         for at in 0..width {
@@ -93,8 +94,8 @@ impl Estimator for FrozenPhantom {
         }
     }
 
-    fn finish(&mut self, &Knowledge { layout, chances, statistics }: &Knowledge, gradient: &mut Array2<f64>) {
-        gradient.fill(0.0);
+    fn finish(&mut self, &Knowledge { layout, chances, statistics }: &Knowledge, estimate: &mut Estimate) {
+        let gradient = &mut estimate.gradient;
         for (row, &first) in layout.rows().zip(&self.first_pair) {
             let pairs = row.clone().flat_map(|b| row.clone().map(move |a| (a, b)));
             for ((a, b), released) in pairs.zip(self.released[first * layout.width..].chunks_exact(layout.width)) {

@@ -1,0 +1,43 @@
+//! `sarl compare`
+
+use super::Exit;
+use super::arguments::Compare;
+use super::console::Console;
+use crate::diagnostic::Code;
+use crate::driver::model::{Plan, check};
+use crate::driver::solve::solve;
+use crate::driver::{Error, load};
+use crate::plan::Recipe;
+use crate::report::compare;
+use crate::report::solution::Answer;
+use crate::syntax::load::{Overrides, Purpose};
+
+pub fn run(arguments: &Compare, console: &Console) -> Result<Exit, Error> {
+    let overrides = Overrides {
+        purpose: Purpose::Compare(arguments.algorithm.clone()),
+        ..arguments.changes.overrides(None, &arguments.option)
+    };
+    let model = check(load(&arguments.file, &overrides)?)?;
+    let mut plans = Vec::new();
+    for algorithm in &model.lowered.program.algorithms {
+        match Recipe::choose(&model.lowered, algorithm, &model.limits) {
+            Ok(recipe) => plans.push(Plan { model: &model, recipe }),
+            // Of the kinds that nobody asked for, those that do not suit the model are left out.
+            Err(fault) if fault.code == Code::Method && algorithm.span.is_none() => {}
+            Err(fault) => return Err(model.error(fault)),
+        }
+    }
+    let (mut entries, mut diagnostics) = (Vec::new(), model.warnings.clone());
+    for plan in &plans {
+        let answer = Answer { lists_runs: true, ..solve(plan, &arguments.runs.run(false))?.answer };
+        diagnostics
+            .extend(answer.diagnostics.sorted().into_iter().filter(|found| found.code != Code::Shortfall).cloned());
+        entries.push((plan.recipe.label.clone().unwrap_or(plan.recipe.algorithm.into()), answer));
+    }
+    console.finish(
+        Some((&diagnostics, &model.sources)),
+        || compare::json(&model.lowered, &entries),
+        || compare::text(&model.lowered, &entries),
+    )?;
+    Ok(if diagnostics.has_errors() { Exit::NoAnswer } else { Exit::Done })
+}

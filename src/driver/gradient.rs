@@ -1,0 +1,81 @@
+//! Estimators beside the exact gradient, at the model's own policy.
+
+use super::model::Model;
+use crate::clock::Deadline;
+use crate::diagnostic::{Code, Diagnostic};
+use crate::exact::{Effort, Judge, Method};
+use crate::learn::optimizer::Coordinates;
+use crate::learn::runner::{Budget, Job};
+use crate::learn::survey::SurveyPlan;
+use crate::model::policy::{Policy, Rule};
+use crate::model::simulator::stream;
+use crate::plan::{self, Surveys};
+use crate::report::gradient::{Gradients, Surveyed};
+use std::time::Instant;
+
+pub fn gradients(
+    model: &Model,
+    estimators: &[String],
+    batches: u64,
+    seed: u64,
+    deadline: Deadline,
+) -> Result<Gradients, Diagnostic> {
+    let (program, tables) = (&model.lowered.program, model.lowered.tables()?);
+    let Surveys { goal, episodes, plans } = plan::surveys(&model.lowered, estimators, batches, &model.limits)?;
+    let made = model.system(episodes, 1.0 - goal.discount(), goal.width());
+    let (source, layout, start) = made.map_err(|limit| model.limits.refusal(limit, "simulating this model"))?;
+    let (coordinates, batch) = (plans[1].coordinates, plans[1].batch);
+    if let Some(policy) =
+        program.policy.as_ref().filter(|_| coordinates != Coordinates::Softmax && start.contains(&0.0))
+    {
+        return Err(Diagnostic::new(
+            Code::Method,
+            "these coordinates have no estimable gradient where a probability is 0",
+        )
+        .label(policy.span, "some action is never taken")
+        .help("give every available action some probability, or pass `--option coordinates=softmax`"));
+    }
+    let budget = Budget { steps: u64::MAX, deadline, looks: &[] };
+    let survey = |plan: &SurveyPlan| {
+        let (began, rng) = (Instant::now(), &mut stream(seed, 0));
+        let survey = plan.survey(Job {
+            goal: &goal,
+            layout: &layout,
+            system: source.system(),
+            start: &start,
+            budget: &budget,
+            rng,
+        });
+        Surveyed { estimator: plan.estimator.name, survey, seconds: began.elapsed().as_secs_f64() }
+    };
+    let exact = survey(&plans[0]);
+    let judge = Judge::new(program, tables, &model.limits);
+    let effort = Effort { method: Method::Modified, tolerance: 1e-6, deadline };
+    let policy = Policy::Stationary(Rule::Mixed(model.lowered.policy(tables)));
+    if let Some(objective) = program.objective.as_ref().filter(|_| {
+        judge
+            .evaluate(&policy, 0, effort)
+            .is_ok_and(|value| value.bounds.low.is_infinite() && value.bounds.width() == 0.0)
+    }) {
+        return Err(Diagnostic::new(
+            Code::Method,
+            "this total is infinite under the model's policy, so it has no gradient",
+        )
+        .label(objective.measure.span, "may never end")
+        .help("give a `policy` that is sure to reach the end"));
+    }
+    // A horizon has the states of each step in turn; the layer after the last step has nothing to choose.
+    let (states, layers) = (tables.mdp.states(), (layout.states() / tables.mdp.states()).saturating_sub(1).max(1));
+    let order = tables.states.sorted();
+    let rows = (0..layers).flat_map(|layer| order.iter().map(move |&state| (state, layer * states + state)));
+    let rows = rows
+        .map(|(state, own)| (state, layout.choices(own)))
+        .map(|(state, row)| (state, row.start..row.start + coordinates.dimension(row.len())));
+    Ok(Gradients {
+        coordinates,
+        batch,
+        rows: rows.collect(),
+        exact: exact.survey.mean,
+        estimates: plans[1..].iter().map(survey).collect(),
+    })
+}

@@ -1,0 +1,228 @@
+//! Runs a learner, and grades what it learnt against the truth.
+
+use super::evaluate::grade;
+use super::model::Model;
+use super::solve::{Run, infeasible};
+use crate::clock::Deadline;
+use crate::diagnostic::{Code, Diagnostic, words};
+use crate::exact::{self, Effort, Interval, Judge, Method};
+use crate::learn::goal::Span;
+use crate::learn::listed::{Episodes, Source};
+use crate::learn::runner::{Budget, Job, Learnt, Snapshot, Stop};
+use crate::learn::system::Layout;
+use crate::learn::{LearnerPlan, Learning};
+use crate::limits::Limit;
+use crate::model::outcomes::Outcomes;
+use crate::model::policy::{Policy, Rule};
+use crate::model::simulator::stream;
+use crate::report::solution::{Answer, Graded, Status, Tracked, ValueEstimate};
+use rayon::prelude::*;
+use std::sync::Arc;
+use std::time::Instant;
+
+/// Up to this many transitions, the optimum is cheap enough to show beside a learner.
+const CHEAP: usize = 2_000_000;
+/// Points on a learning curve: at most these, and fewer where each is dear to grade.
+const MOST_POINTS: usize = 200;
+const LEAST_POINTS: usize = 20;
+/// In units of a cost's spread: a miss of a bound that is worth a warning, and a gap that is worth advice.
+const BROKEN: f64 = 0.005;
+const FAR: f64 = 0.03;
+
+impl Model {
+    /// The system that learners run on, and the model's policy over its choices.
+    pub(crate) fn system(
+        &self,
+        episodes: Option<Episodes>,
+        restart: f64,
+        width: usize,
+    ) -> Result<(Source, Layout, Vec<f64>), Limit> {
+        let (lowered, mut regimes) = (&self.lowered, Vec::new());
+        for (at, dynamics) in lowered.dynamics.iter().enumerate() {
+            let (program, tables) = lowered.under(at);
+            regimes.push((lowered.first_step(at), Outcomes::list(program, &dynamics.routines, tables, &self.limits)?));
+        }
+        let tables = lowered.at_last().1;
+        let source = Source { regimes, first_choice: tables.mdp.first_choice.clone(), episodes, restart };
+        let layout = source.layout(width);
+        let start = lowered.policy(tables).into_iter().cycle().take(layout.choice_count()).collect();
+        Ok((source, layout, start))
+    }
+}
+
+struct Grader<'a> {
+    model: &'a Model,
+    learning: &'a Learning,
+    effort: Effort,
+}
+
+impl Grader<'_> {
+    fn judge(&self, regime: usize) -> Judge<'_> {
+        let (program, tables) = self.model.lowered.under(regime);
+        Judge::new(program, tables, &self.model.limits)
+    }
+
+    /// The regime that the last of so many steps was taken under.
+    fn regime_after(&self, steps: u64) -> usize {
+        self.model.lowered.program.regimes.iter().filter(|regime| regime.from < steps).count()
+    }
+
+    fn grade(&self, snapshot: &Snapshot, steps: u64, seed: u64) -> Result<Graded, Limit> {
+        let (lowered, regime) = (&self.model.lowered, self.regime_after(steps));
+        let (judge, all) = (self.judge(regime), lowered.at_last().1.mdp.choice_count());
+        // A later regime's states and choices extend an earlier one's, so a rule over them serves under either.
+        let mut rules = snapshot.chances.chunks(all).map(|chances| Rule::Mixed(chances.to_vec()));
+        let policy = match self.learning.episodes.as_ref().and_then(|episodes| episodes.horizon) {
+            Some(steps) => Policy::Timed(rules.take(steps).map(Arc::new).collect()),
+            None => Policy::Stationary(rules.next().unwrap_or(Rule::Mixed(Vec::new()))),
+        };
+        let graded = grade(lowered.under(regime).0, &judge, policy, self.effort)?;
+        let estimate = snapshot.estimate.map(|value| {
+            let is_relative = self.learning.goal.span == Span::Average;
+            let origin = if is_relative { snapshot.values[judge.start[0].0 as usize] } else { 0.0 };
+            ValueEstimate {
+                value,
+                values: snapshot.values.iter().map(|value| value - origin).collect(),
+                weights: snapshot.weights.clone(),
+            }
+        });
+        Ok(Graded { seed, steps, multipliers: snapshot.multipliers.clone(), estimate, ..graded })
+    }
+
+    /// `Err` inside, where the constraints cannot be met.
+    fn optimum(&self, regime: usize) -> Result<Result<Option<Interval>, Diagnostic>, Limit> {
+        let (judge, program) = (self.judge(regime), self.model.lowered.under(regime).0);
+        if judge.mdp.transition_count() > CHEAP || matches!(self.learning.method, LearnerPlan::Td(_)) {
+            return Ok(Ok(None));
+        }
+        let found = exact::optimize(&judge, &program.constraints, self.effort)?
+            .map_err(|conflict| infeasible(program, &conflict));
+        Ok(found.map(|optimum| Some(optimum.bounds).filter(|&bounds| judge.is_close(0, bounds, 1e-6))))
+    }
+
+    /// How much a measure's value could differ between policies: its costs' spread, over its horizon.
+    fn spread(&self, regime: usize, measure: usize) -> f64 {
+        let own = self.judge(regime).quantities[measure];
+        let deviation = if own.columns.amount.is_empty() { 1.0 } else { ndarray::aview1(&own.columns.amount).std(0.0) };
+        deviation
+            * own
+                .measure
+                .steps
+                .map_or(if own.measure.discount < 1.0 { 1.0 / (1.0 - own.measure.discount) } else { 1.0 }, |steps| {
+                    steps as f64
+                })
+    }
+
+    fn warn(&self, answer: &mut Answer) {
+        let (run, regime) = (&answer.runs[0], self.regime_after(answer.runs[0].steps));
+        let (program, mut warnings) = (self.model.lowered.under(regime).0, Vec::new());
+        let more = format!("run it for longer, with `--option steps={}`", run.steps.saturating_mul(10));
+        for (at, constraint) in program.constraints.iter().enumerate() {
+            let excess = constraint.relation.excess(run.constraints[at].middle(), constraint.bound);
+            let size = self.spread(regime, at + 1).min(if constraint.bound == 0.0 {
+                f64::INFINITY
+            } else {
+                10.0 * constraint.bound.abs()
+            });
+            if excess > BROKEN * size && answer.status != Status::Infeasible {
+                let message = format!(
+                    "the policy misses the constraint `{}` by {}",
+                    constraint.name,
+                    words::significant(excess, 2)
+                );
+                warnings.push(
+                    Diagnostic::new(Code::Shortfall, message)
+                        .label(constraint.span, "not met")
+                        .help(format!("{more}, or tighten the bound by as much")),
+                );
+            }
+        }
+        if let (Some(objective), Some(value), Some(optimum)) =
+            (&program.objective, run.value(), answer.optimum.map(Interval::middle))
+            && objective.sign() * (value - optimum)
+                > FAR * self.spread(regime, 0).max(if self.learning.goal.is_episodic() { optimum.abs() } else { 0.0 })
+        {
+            let message = format!(
+                "the policy is worth {}, far from the optimum of {}",
+                words::significant(value, 5),
+                words::significant(optimum, 5)
+            );
+            let others = "remove any `step` that you gave; or try `estimator = critic` or `certainty_equivalence`, which make the most of each step";
+            warnings.push(
+                Diagnostic::new(Code::Shortfall, message)
+                    .label(objective.measure.span, "far from optimal")
+                    .help(more)
+                    .help(others),
+            );
+        }
+        answer.diagnostics.extend(warnings);
+    }
+}
+
+pub fn learn(model: &Model, learning: &Learning, run: &Run, answer: &mut Answer) -> Result<(), Limit> {
+    let (program, began, deadline) = (&model.lowered.program, Instant::now(), Deadline::after(run.time_limit));
+    let (source, layout, start) = model.system(learning.episodes.clone(), learning.restart, learning.goal.width())?;
+    let points =
+        if run.trace { (2_000_000 / layout.choice_count()).clamp(LEAST_POINTS, MOST_POINTS) as u64 } else { 0 };
+    let changes = || program.regimes.iter().map(|regime| regime.from);
+    let evenly = (1..points).map(|point| (u128::from(learning.steps) * u128::from(point) / u128::from(points)) as u64);
+    let mut looks: Vec<u64> = evenly.chain(changes()).filter(|&step| 0 < step && step < learning.steps).collect();
+    looks.sort_unstable();
+    looks.dedup();
+    let (seeds, budget): (Vec<u64>, _) = (
+        (0..run.runs.max(1) as u64).map(|at| run.seed.wrapping_add(at)).collect(),
+        Budget { steps: learning.steps, deadline, looks: &looks },
+    );
+    let one = |&seed: &u64| {
+        learning.method.learn(Job {
+            goal: &learning.goal,
+            layout: &layout,
+            system: source.system(),
+            start: &start,
+            budget: &budget,
+            rng: &mut stream(seed, 0),
+        })
+    };
+    let learnt: Vec<Learnt> = seeds.par_iter().map(one).collect();
+    answer.seconds.solve = began.elapsed().as_secs_f64();
+    let any = |stop| learnt.iter().any(|run| run.stop == stop);
+    answer.status = [(Stop::Diverged, Status::Diverged), (Stop::OutOfTime, Status::Limit)]
+        .into_iter()
+        .find(|end| any(end.0))
+        .map_or(Status::Finished, |end| end.1);
+
+    let grader = Grader {
+        model,
+        learning,
+        effort: Effort { method: Method::Modified, tolerance: 1e-9, deadline: Deadline::default() },
+    };
+    let curve = |(run, &seed): (&Learnt, &u64)| {
+        let snapshots = run.earlier.iter().zip(looks.iter().copied()).chain([(&run.last, run.steps)]);
+        snapshots.map(|(snapshot, steps)| grader.grade(snapshot, steps, seed)).collect::<Result<Vec<Graded>, Limit>>()
+    };
+    let curves: Vec<Vec<Graded>> = learnt.par_iter().zip(&seeds).map(curve).collect::<Result<_, _>>()?;
+    let last_regime = grader.regime_after(learnt[0].steps);
+    for regime in 0..=last_regime {
+        let optimum = if run.optimum { grader.optimum(regime)? } else { Ok(None) };
+        answer.optimum = optimum.as_ref().ok().copied().flatten();
+        if let (Err(conflict), true) = (optimum, regime == last_regime) {
+            answer.status = Status::Infeasible;
+            answer.diagnostics.push(conflict);
+        }
+        let graded = curves[0]
+            .iter()
+            .rfind(|graded| grader.regime_after(graded.steps) == regime)
+            .filter(|_| !program.regimes.is_empty());
+        answer.regimes.extend(graded.map(|graded| Tracked {
+            from: model.lowered.first_step(regime),
+            graded: graded.clone(),
+            optimum: answer.optimum,
+        }));
+    }
+    answer.runs = curves.iter().filter_map(|curve| curve.last().cloned()).collect();
+    answer.curve = curves.into_iter().flatten().filter(|_| run.trace).collect();
+    answer.steps = Some(learnt[0].steps);
+    grader.warn(answer);
+    answer.seconds.evaluate = began.elapsed().as_secs_f64() - answer.seconds.solve;
+    Ok(())
+}

@@ -1,0 +1,75 @@
+//! Several algorithms on one model, in one table.
+
+use super::figures::{columns, median, seconds};
+use super::json;
+use super::solution::{Answer, Graded};
+use super::text::{distance, heading, shown};
+use crate::diagnostic::words::{self, significant};
+use crate::model::Model;
+use serde_json::{Value, json};
+
+/// Each block's label or kind, and what came of it.
+pub type Entry = (String, Answer);
+
+pub fn json(model: &Model, entries: &[Entry]) -> Value {
+    let entry = |(name, answer): &Entry| {
+        let mut fields = json::answer(model, answer);
+        (fields["name"], fields["model"]) = (json!(name), Value::Null);
+        fields
+    };
+    json!({ "model": json::size(model), "algorithms": entries.iter().map(entry).collect::<Value>() })
+}
+
+pub fn text(model: &Model, entries: &[Entry]) -> String {
+    let (program, constrained) = (&model.program, !model.program.constraints.is_empty());
+    let optimum =
+        entries.iter().find_map(|(_, answer)| answer.optimum.or(answer.bounds.filter(|bounds| bounds.is_within(1e-5))));
+    let heads = ["algorithm", "value", "gap", "worst gap"]
+        .into_iter()
+        .chain(constrained.then_some("over a bound"))
+        .chain(["steps", "time", ""]);
+    let mut rows = vec![heads.map(String::from).collect::<Vec<_>>()];
+    for (name, answer) in entries {
+        let values = || answer.runs.iter().filter_map(Graded::value);
+        let gaps =
+            || optimum.into_iter().flat_map(|optimum| values().map(move |value| (value - optimum.middle()).abs()));
+        let gap = |gap: Option<f64>| {
+            optimum.zip(gap).map_or(String::new(), |(optimum, gap)| {
+                if gap <= optimum.width() { "0".into() } else { distance(gap, optimum) }
+            })
+        };
+        let excess = |run: &Graded| {
+            program
+                .constraints
+                .iter()
+                .zip(&run.constraints)
+                .map(|(own, value)| own.relation.excess(value.middle(), own.bound) - value.width())
+                .fold(0.0, f64::max)
+        };
+        let mut row = vec![
+            name.clone(),
+            median(values()).map_or("none".into(), |value| significant(value, 6)),
+            gap(median(gaps())),
+            gap(gaps().reduce(f64::max)),
+        ];
+        row.extend(
+            constrained
+                .then(|| median(answer.runs.iter().map(excess)).map_or(String::new(), |excess| significant(excess, 2))),
+        );
+        row.extend([
+            answer.steps.map_or(String::new(), words::grouped),
+            seconds(answer.seconds.solve),
+            format!("{:?}", answer.status).to_lowercase(),
+        ]);
+        rows.push(row);
+    }
+    let objective = program.objective.as_ref().map(|objective| objective.text()).unwrap_or_default();
+    let runs = entries
+        .iter()
+        .map(|entry| entry.1.runs.len())
+        .max()
+        .filter(|&runs| runs > 1)
+        .map_or(String::new(), |runs| format!("; medians of {runs} runs on the same seeds"));
+    let best = optimum.map_or(String::new(), |optimum| format!(": optimum {}", shown(optimum)));
+    format!("{}{objective}{best}{runs}\n\n{}", heading(model, ""), columns(&rows, |column| column > 0))
+}
