@@ -176,3 +176,58 @@ pub static KINDS: &[Kind] = {
         entry("point_based", Unbuilt, &[EXACT], "a discounted POMDP, on beliefs"),
     ]
 };
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn takes(form: Form) -> String {
+        match form {
+            Form::Count => "a count".into(),
+            Form::Between(low, high) if high == f64::MAX => format!("{low:?} or more"),
+            Form::Between(low, high) => format!("{low:?} to {high:?}"),
+            Form::Flag => "`true`, `false`".into(),
+            Form::Word(words) => format!("`{}`", words.join("`, `")),
+            Form::Schedule => "a formula in `n`".into(),
+            Form::Numbers => "an array".into(),
+            Form::Network => "a stochastic matrix".into(),
+            Form::OfState => "formulas in the state".into(),
+            Form::Probe => "a probe".into(),
+        }
+    }
+
+    fn settings_table() -> String {
+        let built: Vec<&Kind> = KINDS.iter().filter(|kind| kind.family != Family::Unbuilt).collect();
+        let mut table = "| setting | takes | meaning | for |\n|---|---|---|---|\n".to_string();
+        for spec in built.iter().flat_map(|kind| kind.specs()) {
+            let own: Vec<&Kind> = built.iter().copied().filter(|kind| kind.spec(spec.name).is_some()).collect();
+            let name = |kind: &&Kind| match kind.family {
+                family if built.iter().any(|other| other.family == family && other.spec(spec.name).is_none()) => {
+                    format!("`{}`", kind.name)
+                }
+                family => format!("{family:?} methods").to_lowercase(),
+            };
+            let mut names: Vec<String> = own.iter().map(name).collect();
+            names.dedup();
+            let row = format!("| `{}` | {} | {} | {} |\n", spec.name, takes(spec.form), spec.help, names.join(", "));
+            if !table.contains(&row) {
+                table += &row;
+            }
+        }
+        table
+    }
+
+    /// With `SARL_REWRITE_MANUAL` set, this writes the table where it belongs.
+    #[test]
+    fn the_manual_lists_the_settings_of_the_catalog() {
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/algorithms.md");
+        let page = std::fs::read_to_string(path).unwrap();
+        let start = page.find("| setting |").unwrap();
+        let end = start + page[start..].find("\n\n").unwrap() + 1;
+        if std::env::var_os("SARL_REWRITE_MANUAL").is_some() {
+            std::fs::write(path, [&page[..start], &settings_table(), &page[end..]].concat()).unwrap();
+        } else {
+            assert_eq!(page[start..end], settings_table(), "rerun with SARL_REWRITE_MANUAL=1");
+        }
+    }
+}

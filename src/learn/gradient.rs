@@ -9,6 +9,11 @@ use super::system::{Branching, System, Transparent};
 use super::table_policy::keep_exploring;
 use crate::model::simulator::Stream;
 
+/// A batch that may grow lasts this many mixing times.
+const MIXING_TIMES: f64 = 20.0;
+/// The weight in running averages of a batch of a thousand steps or more.
+const SMOOTHING: f64 = 0.3;
+
 #[derive(Clone, Debug)]
 pub struct GradientPlan {
     pub estimator: Options,
@@ -33,7 +38,7 @@ impl<S: System> Task<S> for (&GradientPlan, Job<'_, S>) {
     fn with<E: Estimator<S>>(self) -> Learnt {
         let (plan, Job { goal, layout, system, start, budget, rng }) = self;
         let optimizer = Optimizer::new(goal, layout, &plan.optimizer, E::IS_QUIET);
-        let (mut chances, floor) = (start.to_vec(), optimizer.floor(0.0));
+        let (mut chances, floor) = (start.to_vec(), optimizer.floor());
         layout.rows().for_each(|row| keep_exploring(&mut chances[row], floor));
         let sampler = Sampler::<S, E>::new(goal, layout, &plan.estimator, system, chances, rng);
         run(
@@ -90,7 +95,7 @@ impl<S: System, E: Estimator<S>> Gradient<'_, S, E> {
 
 impl<S: System, E: Estimator<S>> Learner for Gradient<'_, S, E> {
     fn batch(&self) -> u64 {
-        let wanted = (super::tune("BM", 20.0) * self.sampler.statistics.mixing) as u64;
+        let wanted = (MIXING_TIMES * self.sampler.statistics.mixing) as u64;
         wanted.clamp(self.plan.batch, self.plan.longest_batch).min(u64::from(u32::MAX))
     }
 
@@ -100,7 +105,7 @@ impl<S: System, E: Estimator<S>> Learner for Gradient<'_, S, E> {
 
     fn update(&mut self, progress: f64) -> Result<(), Diverged> {
         let (plan, steps) = (self.plan, self.sampler.statistics.steps);
-        let smoothing = plan.smoothing.unwrap_or(super::tune("SM", 0.3) * (steps as f64 / 1000.0).min(1.0));
+        let smoothing = plan.smoothing.unwrap_or(SMOOTHING * (steps as f64 / 1000.0).min(1.0));
         let memory =
             plan.averaging.memory.map_or(f64::INFINITY, |memory| memory / self.sampler.statistics.counts.len() as f64);
         if self.sampler.finish(smoothing, memory) {

@@ -63,15 +63,3 @@ impl LearnerPlan {
         }
     }
 }
-
-pub fn tune(name: &str, default: f64) -> f64 {
-    use std::sync::OnceLock;
-    static ALL: OnceLock<Vec<(String, f64)>> = OnceLock::new();
-    let all = ALL.get_or_init(|| {
-        std::env::vars()
-            .filter(|v| v.0.starts_with("T_"))
-            .filter_map(|(k, v)| Some((k[2..].to_string(), v.parse().ok()?)))
-            .collect()
-    });
-    all.iter().find(|v| v.0 == name).map_or(default, |v| v.1)
-}

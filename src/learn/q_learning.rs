@@ -9,12 +9,14 @@ use super::monotone::{Monotone, Order};
 use super::runner::{Averaging, Diverged, Job, Learner, Learnt, Mean, Snapshot, run};
 use super::schedule::{Schedule, Scheduler};
 use super::system::{Layout, System};
-use super::tune;
 use crate::model::simulator::Stream;
 use rand::Rng;
 
 /// A probability is learnt with this discount, so that going round in circles never ties with arriving.
 const IMPATIENCE: f64 = 0.999;
+/// The gain's step over an entry's, in one visit to every state.
+const GAIN_STEP: f64 = 0.3;
+const LEAST_EXPLORING: f64 = 0.2;
 
 #[derive(Clone, Debug)]
 pub struct QPlan {
@@ -51,7 +53,6 @@ struct QLearning<'a, S> {
     /// The last table that was all numbers.
     sound: Vec<f64>,
     batch: u64,
-    t: [f64; 3],
 }
 
 impl QPlan {
@@ -78,7 +79,6 @@ impl QPlan {
             mean: Mean::default(),
             sound: vec![0.0; choices],
             batch: self.interval.unwrap_or((budget.steps / 1000).max(choices as u64).min(budget.steps.div_ceil(20))),
-            t: [tune("QA", 2.0), tune("QG", 0.3), 0.0],
         };
         run(learner, budget, rng)
     }
@@ -119,7 +119,7 @@ impl<S: System> Learner for QLearning<'_, S> {
     fn walk(&mut self, steps: u64, _: u64, rng: &mut Stream) -> u64 {
         // A tracker's steps stop shrinking when a choice has had its share of what is remembered.
         let most_visits = self.plan.averaging.memory.map_or(f64::INFINITY, |memory| memory / self.q.len() as f64);
-        let gain_share = self.t[1] / self.layout.states() as f64;
+        let gain_share = GAIN_STEP / self.layout.states() as f64;
         for _ in 0..steps {
             let (state, choice) = (self.state, self.choose(rng));
             let moved = self.system.step(state, choice, &mut self.amounts, rng);
@@ -131,7 +131,7 @@ impl<S: System> Learner for QLearning<'_, S> {
             self.visits[choice] += 1;
             self.has_moved[choice] |= has_ended || moved.entered != state;
             let visits = self.visits[choice];
-            let default = || self.t[0] / ((visits as f64).min(most_visits) + self.t[0] * self.t[0] - 1.0).sqrt();
+            let default = || 2.0 / ((visits as f64).min(most_visits) + 3.0).sqrt();
             let size = self.schedules[0].as_mut().map_or_else(default, |step| step.at(visits));
             let push = self.monotone.as_mut().map_or(0.0, |monotone| monotone.push(&self.q, choice, size));
             self.q[choice] += size * (error + push);
@@ -146,8 +146,11 @@ impl<S: System> Learner for QLearning<'_, S> {
             return Err(Diverged);
         }
         self.sound.clone_from(&self.q);
-        let least = tune("QE", 0.2);
-        self.explore = if self.plan.averaging.memory.is_some() { least } else { (1.0 - 4.0 * progress).max(least) };
+        self.explore = if self.plan.averaging.memory.is_some() {
+            LEAST_EXPLORING
+        } else {
+            (1.0 - 4.0 * progress).max(LEAST_EXPLORING)
+        };
         if self.plan.interval.is_some() {
             self.policy = (0..self.layout.states()).map(|state| self.best(&self.q, state).0 as u32).collect();
         }

@@ -7,6 +7,7 @@ mod diagnostics;
 mod enumeration;
 mod exact;
 mod files;
+mod gradients;
 mod language;
 mod learning;
 mod limits;

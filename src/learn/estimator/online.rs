@@ -35,7 +35,7 @@ impl Online {
         walker.policy.change_row(row.clone(), |chances| {
             self.coordinates.gradient(chances, &self.trace[row], direction);
             if size.is_finite() {
-                self.coordinates.descend(chances, direction, size, false);
+                self.coordinates.descend(chances, direction, size);
                 keep_exploring(chances, self.floor);
             }
         });

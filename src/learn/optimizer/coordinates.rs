@@ -36,24 +36,9 @@ impl Coordinates {
         }
     }
 
-    /// Divides a gradient by the Fisher information, which is diagonal in each of these, given the state's share of
-    /// the time. For an angle the result is the change in the logarithm of its squared tangent.
-    pub fn naturalize(self, chances: &[f64], share: f64, gradient: &mut [f64]) {
-        let mut later = 0.0;
-        for (slope, &chance) in gradient.iter_mut().zip(chances).rev() {
-            *slope /= share
-                * match self {
-                    Coordinates::Softmax => chance,
-                    Coordinates::Canonical => 1.0,
-                    Coordinates::Spherical => 2.0 * f64::sqrt(chance * later).max(f64::MIN_POSITIVE),
-                };
-            later += chance;
-        }
-    }
-
     /// Steps `size` against `direction`. No step leaves the probabilities.
     #[inline]
-    pub fn descend(self, chances: &mut [f64], direction: &[f64], size: f64, is_natural: bool) {
+    pub fn descend(self, chances: &mut [f64], direction: &[f64], size: f64) {
         let change = |a: usize| (-size * direction[a]).clamp(-300.0, 300.0);
         match self {
             Coordinates::Softmax => chances.iter_mut().enumerate().for_each(|(a, chance)| *chance *= change(a).exp()),
@@ -64,12 +49,7 @@ impl Coordinates {
                 let (mut later, mut left, last): (f64, _, _) = (chances.iter().sum(), 1.0, chances.len() - 1);
                 for a in 0..last {
                     later = (later - chances[a]).max(chances[a + 1]);
-                    let odds = later / chances[a];
-                    let odds = if is_natural {
-                        odds * change(a).exp()
-                    } else {
-                        (odds.sqrt().atan() + change(a)).clamp(0.0, FRAC_PI_2).tan().powi(2)
-                    };
+                    let odds = ((later / chances[a]).sqrt().atan() + change(a)).clamp(0.0, FRAC_PI_2).tan().powi(2);
                     chances[a] = left / (1.0 + odds);
                     left = chances[a] * odds;
                 }

@@ -1,10 +1,16 @@
 //! The multipliers. Whatever the method, the policy then steps on `∇C + Σ μ ∇B`.
 
+use super::pace::Pace;
 use crate::learn::estimator::Estimate;
 use crate::learn::goal::Goal;
 use crate::learn::schedule::{Schedule, Scheduler};
-use crate::learn::tune;
 use ndarray::Array2;
+
+/// A multiplier that is pushed one way more steadily than this earns a larger step, up to the greatest factor.
+const STEADY: f64 = 0.7;
+const MOST_BOOST: f64 = 1e4;
+/// The share of a constraint's excess that one step may take away on account of the penalty.
+const DAMPED: f64 = 0.5;
 
 /// What is `None` is chosen from what the learner sees; what is given is in the costs' own units.
 #[derive(Clone, Debug)]
@@ -15,20 +21,6 @@ pub enum Treatment {
     Multiplier { penalty: Option<f64>, inner: Option<u64>, fixed: Option<Vec<f64>> },
     /// `μ` solves the dual of the projection of the step on the linearised constraints.
     Projection,
-}
-
-/// What the default settings go by.
-#[derive(Clone, Copy)]
-pub struct Pace {
-    /// The number of this update, from 1.
-    pub n: u64,
-    /// The policy's default step, in units of the objective's scale.
-    pub primal: f64,
-    /// How fast the multipliers should move.
-    pub dual: f64,
-    pub is_quiet: bool,
-    /// The steps that one unit of a value takes: what turns a setting in the user's units into ours.
-    pub horizon: f64,
 }
 
 pub struct Dual<'a> {
@@ -77,9 +69,9 @@ impl<'a> Dual<'a> {
         let excess = self.goal.excess(at, &estimate.averages);
         let (trend, boost) = &mut self.trends[at];
         let push = if excess < 0.0 && self.multipliers[at] == 0.0 { 0.0 } else { excess.signum() };
-        let rate = (tune("TR", 0.2) * pace.dual).min(0.05);
+        let rate = (0.2 * pace.dual()).min(0.05);
         *trend += rate * (push - *trend);
-        *boost = (*boost * (tune("BO", 2.0) * rate * (trend.abs() - tune("TH", 0.7))).exp()).clamp(1.0, 1e4);
+        *boost = (*boost * (2.0 * rate * (trend.abs() - STEADY)).exp()).clamp(1.0, MOST_BOOST);
         *boost * estimate.scales[0] / estimate.scales[at + 1].powi(2)
     }
 
@@ -93,23 +85,23 @@ impl<'a> Dual<'a> {
                 Treatment::Projection => return self.project(estimate, responses.unwrap_or_default(), pace),
             },
         );
-        let standard = if pace.is_quiet { tune("QP", 2.0) } else { tune("NP", 5.0) };
+        let standard = pace.tempo().penalty;
         self.waited += 1;
         let is_due =
-            inner.is_some_and(|inner| self.waited as f64 >= inner.map_or(standard / pace.dual, |inner| inner as f64));
+            inner.is_some_and(|inner| self.waited as f64 >= inner.map_or(standard / pace.dual(), |inner| inner as f64));
         for (at, bound) in goal.bounds.iter().enumerate() {
             let (unit, latest) = (self.unit(at, estimate, pace), goal.excess(at, &estimate.latest));
             // A penalty that the policy's step would overshoot makes it swing from end to end.
             let steady = responses
                 .as_ref()
                 .filter(|_| pace.is_quiet)
-                .map_or(f64::INFINITY, |responses| tune("ST", 0.5) / responses[[at + 1, at + 1]].abs());
+                .map_or(f64::INFINITY, |responses| DAMPED / responses[[at + 1, at + 1]].abs());
             let penalty = penalty.map_or(steady.min(standard * unit), |penalty| penalty * pace.horizon);
             self.weights[at] = bound.project(self.multipliers[at] + penalty * goal.excess(at, &estimate.averages));
             self.excesses[at] += latest;
             let change = match self.treatment {
                 Treatment::PrimalDual { .. } => {
-                    latest * self.step.as_mut().map_or(pace.dual * unit, |step| step.at(pace.n) * pace.horizon)
+                    latest * self.step.as_mut().map_or(pace.dual() * unit, |step| step.at(pace.n) * pace.horizon)
                 }
                 Treatment::Multiplier { fixed: None, .. } if is_due => {
                     penalty * std::mem::take(&mut self.excesses[at]) / self.waited as f64
@@ -125,16 +117,13 @@ impl<'a> Dual<'a> {
     /// A pull towards the last `μ` keeps it finite where a gradient vanishes, and steady under noise.
     fn project(&mut self, estimate: &Estimate, latest: Array2<f64>, pace: Pace) {
         let goal = self.goal;
-        let (weight, restored) = if pace.is_quiet {
-            (1.0, tune("QR", 0.5))
-        } else {
-            ((tune("NW", 0.2) * pace.dual).max(1.0 / pace.n as f64), tune("NR", 0.02))
-        };
+        let weight = if pace.is_quiet { 1.0 } else { (0.2 * pace.dual()).max(1.0 / pace.n as f64) };
+        let restored = pace.tempo().restored;
         let units: Vec<f64> = (0..goal.bounds.len()).map(|at| self.unit(at, estimate, pace)).collect();
         let responses = self.responses.get_or_insert_with(|| latest.clone());
         responses.zip_mut_with(&latest, |mean, latest| *mean += weight * (latest - *mean));
         let sign = |at: usize| goal.bounds[at].relation.sign();
-        let freedom = if pace.is_quiet { tune("QF", 10.0) } else { tune("NF", 1.0) * pace.dual } / restored;
+        let freedom = if pace.is_quiet { 10.0 } else { pace.dual() } / restored;
         for _ in 0..if units.len() > 1 { 50 } else { 1 } {
             for (at, bound) in goal.bounds.iter().enumerate() {
                 let others: f64 = (0..units.len())
