@@ -35,7 +35,8 @@ mod syntax;
 
 pub use cli::command_line;
 pub use driver::model::{Model, Plan, check, plan};
-pub use driver::solve::{Run, Solution, solve};
+pub use driver::run::solve;
+pub use driver::solve::{Run, Solution};
 pub use driver::{Error, Source, load, load_text};
 pub use report::message::{Message, Place, Severity};
 pub use report::solution::{Size, Status};

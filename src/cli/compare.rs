@@ -5,7 +5,7 @@ use super::arguments::Compare;
 use super::console::Console;
 use crate::diagnostic::Code;
 use crate::driver::model::{Plan, check};
-use crate::driver::solve::solve;
+use crate::driver::run::solve;
 use crate::driver::{Error, load};
 use crate::plan::Recipe;
 use crate::report::compare;

@@ -36,7 +36,7 @@ pub fn solve(arguments: &Solve, console: &Console) -> Result<Exit, Error> {
         return Err(model.error(diagnostic.help("remove it, or pass a learner, as in `--algorithm primal_dual`")));
     }
     let run = arguments.runs.run(arguments.trace.is_some());
-    let answer = Answer { lists_runs: arguments.runs.runs.is_some(), ..driver::solve::solve(&plan, &run)?.answer };
+    let answer = Answer { lists_runs: arguments.runs.runs.is_some(), ..driver::run::solve(&plan, &run)?.answer };
     outputs.finish(&model, answer, console)
 }
 

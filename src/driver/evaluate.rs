@@ -2,7 +2,8 @@
 
 use super::Error;
 use super::model::Model;
-use super::solve::{blank_answer, infinity_note};
+use super::run::blank_answer;
+use super::solve::infinity_note;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span, words};
 use crate::exact::{Effort, Judge, Method, Valuation};
@@ -24,14 +25,11 @@ pub fn grade(program: &Program, judge: &Judge, policy: Policy, effort: Effort) -
     let objective = program.objective.as_ref().and_then(|_| values.next());
     let constraints = values.by_ref().take(program.constraints.len()).map(|value| value.bounds).collect();
     Ok(Graded {
-        seed: 0,
-        steps: 0,
-        estimate: None,
         policy,
         objective,
         constraints,
-        multipliers: Vec::new(),
         reports: values.map(|value| value.bounds).collect(),
+        ..Graded::default()
     })
 }
 

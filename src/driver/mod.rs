@@ -4,6 +4,7 @@ pub mod evaluate;
 pub mod gradient;
 mod learn;
 pub mod model;
+pub mod run;
 pub mod simulate;
 pub mod solve;
 

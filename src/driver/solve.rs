@@ -1,18 +1,15 @@
-//! Runs a plan, and grades what comes out.
+//! What a run takes and gives, and the exact methods' answer.
 
-use super::Error;
-use super::learn::learn;
-use super::model::{Model, Plan};
+use super::model::Model;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, words};
 use crate::exact::{self, Attainment, Conflict, Effort, Interval, Judge};
 use crate::limits::Limit;
-use crate::plan::Engine;
 use crate::program::Program;
 use crate::program::measure::{MeasureKind, Objective};
 use crate::report::json;
 use crate::report::message::{Message, messages};
-use crate::report::solution::{Answer, Graded, Seconds, Status, known};
+use crate::report::solution::{Answer, Graded, Status, known};
 use std::time::{Duration, Instant};
 
 /// How to run a plan. Work is shared out over rayon's current thread pool, and no result depends on its size.
@@ -120,57 +117,7 @@ impl std::fmt::Display for Solution<'_> {
     }
 }
 
-/// Runs the plan. A problem without an answer is not an error: see [`Solution::status`].
-pub fn solve<'a>(plan: &Plan<'a>, run: &Run) -> Result<Solution<'a>, Error> {
-    let (model, recipe) = (plan.model, &plan.recipe);
-    let mut answer = Answer {
-        algorithm: Some(recipe.algorithm),
-        detail: recipe.detail.clone(),
-        lists_runs: run.runs > 1,
-        ..blank_answer(model)
-    };
-    let solved = match &recipe.engine {
-        &Engine::Exact { method, tolerance } => exactly(
-            model,
-            Effort { method, tolerance, deadline: Deadline::after(run.time_limit) },
-            run.seed,
-            &mut answer,
-        ),
-        Engine::Learner(learning) => {
-            answer.notes.clear();
-            learn(model, learning, run, &mut answer)
-        }
-    };
-    solved.map_err(|limit| model.error(model.limits.refusal(limit, "solving this model")))?;
-    Ok(Solution { model, answer })
-}
-
-pub(super) fn blank_answer(model: &Model) -> Answer {
-    Answer {
-        status: Status::Finished,
-        algorithm: None,
-        detail: String::new(),
-        runs: Vec::new(),
-        lists_runs: false,
-        bounds: None,
-        optimum: None,
-        steps: None,
-        seconds: Seconds { compile: model.seconds, ..Seconds::default() },
-        regimes: Vec::new(),
-        curve: Vec::new(),
-        notes: model
-            .lowered
-            .program
-            .regimes
-            .last()
-            .map(|last| format!("This is under the last regime, from step {}.", words::grouped(last.from)))
-            .into_iter()
-            .collect(),
-        diagnostics: model.warnings.clone(),
-    }
-}
-
-fn exactly(model: &Model, effort: Effort, seed: u64, answer: &mut Answer) -> Result<(), Limit> {
+pub(super) fn exactly(model: &Model, effort: Effort, seed: u64, answer: &mut Answer) -> Result<(), Limit> {
     let ((program, tables), began) = (model.lowered.at_last(), Instant::now());
     let judge = Judge::new(program, tables, &model.limits);
     let solved = exact::optimize(&judge, &program.constraints, effort)?;
@@ -195,13 +142,12 @@ fn exactly(model: &Model, effort: Effort, seed: u64, answer: &mut Answer) -> Res
         let exact::Optimum { policy, valuation, constraints, multipliers, .. } = optimum;
         answer.runs.push(Graded {
             seed,
-            steps: 0,
-            estimate: None,
             policy,
             objective: Some(valuation),
             constraints,
             multipliers,
             reports,
+            ..Graded::default()
         });
     }
     answer.seconds.evaluate = began.elapsed().as_secs_f64() - answer.seconds.solve;

@@ -44,11 +44,12 @@ pub struct Learning {
 
 impl LearnerPlan {
     /// A discounted gradient is that of the system which restarts at the rate 1 − γ. The other learners discount for
-    /// themselves, and restart only to see the first states again; features are fitted to the chain as it runs.
+    /// themselves, and restart only to see the first states again. Features are fitted to the chain as it runs, so
+    /// there restarts are too rare to change its weights, but show the states that it leaves for good.
     pub fn restart(&self, discount: f64) -> f64 {
         match self {
             LearnerPlan::Gradient(_) => 1.0 - discount,
-            LearnerPlan::Td(plan) if plan.features.is_some() => 0.0,
+            LearnerPlan::Td(plan) if plan.features.is_some() => (1.0 - discount) / 200.0,
             _ => (1.0 - discount) / 2.0,
         }
     }

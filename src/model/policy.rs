@@ -29,6 +29,13 @@ pub enum Policy {
     Timed(Vec<Arc<Rule>>),
 }
 
+/// No rule at any step: for a result that is no table over the states.
+impl Default for Policy {
+    fn default() -> Self {
+        Policy::Timed(Vec::new())
+    }
+}
+
 /// Each choice's probability under the uniform policy.
 pub fn uniform_chances(mdp: &Mdp) -> Vec<f64> {
     (0..mdp.states())

@@ -42,7 +42,7 @@ impl Size {
 }
 
 /// A policy, and what it is worth when evaluated afresh.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Graded {
     pub seed: u64,
     /// That a learner had taken.

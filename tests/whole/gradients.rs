@@ -118,7 +118,8 @@ fn every_estimator_finds_the_gradient_of_the_objective_and_the_constraint() {
     for (seed, measure) in (20..).zip([Measure::Average, Measure::Discounted, Measure::Episode]) {
         let folder = Folder::with(Random::new(seed).text(measure));
         for coordinates in ["softmax", "spherical", "canonical"] {
-            let result = folder.json(&format!("gradient m.mdp --option coordinates={coordinates} --runs 500"));
+            let options = format!("--option coordinates={coordinates} --option beta=0.995 --option window=30");
+            let result = folder.json(&format!("gradient m.mdp {options} --runs 500"));
             let estimates = result["estimates"].as_array().unwrap();
             assert_eq!(estimates.len(), 8);
             for estimate in estimates {

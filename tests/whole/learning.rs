@@ -158,7 +158,7 @@ fn td_learns_a_policys_value() {
     // Half the steps are fast: a step costs 2 and moves with probability 3/4.
     for (objective, value) in [("total(c, until = x == 3)", 8.0), ("average(c)", 2.0), ("discounted(c, 0.9)", 20.0)] {
         for options in ["", "--option lambda=0.7", "--option features=[1,x]"] {
-            let line = format!("solve m.mdp --algorithm td --option steps=1000000 {options}");
+            let line = format!("solve m.mdp --algorithm td --option steps=4000000 {options}");
             near(&Folder::with(format!("{CLIMB}minimize {objective}\n")).json(&line)["estimate"]["value"], value, 0.01);
         }
     }

@@ -73,7 +73,7 @@ pub struct Knowledge<'a> {
 impl Knowledge<'_> {
     /// How many steps ahead an action's effect is followed, where the user does not say.
     fn horizon(&self) -> f64 {
-        5.0 + 2.0 * self.statistics.mixing
+        10.0 + 2.0 * self.statistics.mixing
     }
 
     fn busiest_state(&self) -> usize {

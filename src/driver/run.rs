@@ -1,0 +1,61 @@
+//! Hands a plan to its engine.
+
+use super::Error;
+use super::learn::learn;
+use super::model::{Model, Plan};
+use super::solve::{Run, Solution, exactly};
+use crate::clock::Deadline;
+use crate::diagnostic::words;
+use crate::exact::Effort;
+use crate::plan::Engine;
+use crate::report::solution::{Answer, Seconds, Status};
+
+/// Runs the plan. A problem without an answer is not an error: see [`Solution::status`].
+pub fn solve<'a>(plan: &Plan<'a>, run: &Run) -> Result<Solution<'a>, Error> {
+    let (model, recipe) = (plan.model, &plan.recipe);
+    let mut answer = Answer {
+        algorithm: Some(recipe.algorithm),
+        detail: recipe.detail.clone(),
+        lists_runs: run.runs > 1,
+        ..blank_answer(model)
+    };
+    let solved = match &recipe.engine {
+        &Engine::Exact { method, tolerance } => exactly(
+            model,
+            Effort { method, tolerance, deadline: Deadline::after(run.time_limit) },
+            run.seed,
+            &mut answer,
+        ),
+        Engine::Learner(learning) => {
+            answer.notes.clear();
+            learn(model, learning, run, &mut answer)
+        }
+    };
+    solved.map_err(|limit| model.error(model.limits.refusal(limit, "solving this model")))?;
+    Ok(Solution { model, answer })
+}
+
+pub(super) fn blank_answer(model: &Model) -> Answer {
+    Answer {
+        status: Status::Finished,
+        algorithm: None,
+        detail: String::new(),
+        runs: Vec::new(),
+        lists_runs: false,
+        bounds: None,
+        optimum: None,
+        steps: None,
+        seconds: Seconds { compile: model.seconds, ..Seconds::default() },
+        regimes: Vec::new(),
+        curve: Vec::new(),
+        notes: model
+            .lowered
+            .program
+            .regimes
+            .last()
+            .map(|last| format!("This is under the last regime, from step {}.", words::grouped(last.from)))
+            .into_iter()
+            .collect(),
+        diagnostics: model.warnings.clone(),
+    }
+}
