@@ -34,6 +34,8 @@ pub enum Family {
     Exact,
     /// Steps along estimated gradients.
     Gradient,
+    /// Steps along differences of simulated values.
+    Differences,
     /// Learns values, or the model itself.
     Value,
     /// Named by the language, but with no method behind it yet.
@@ -152,7 +154,7 @@ const fn entry(name: &'static str, family: Family, groups: &'static [&'static [S
 pub static KINDS: &[Kind] = {
     use Family::*;
     &[
-        entry("auto", Exact, &[EXACT], "the exact method that suits the model"),
+        entry("auto", Exact, &[EXACT, STEPS], "the method that suits the model"),
         entry("value_iteration", Exact, &[EXACT], "sweeps of the Bellman operator"),
         entry("policy_iteration", Exact, &[EXACT], "a linear solve for each policy, then the greedy policy"),
         entry("linear_program", Exact, &[EXACT], "the linear program over occupation measures"),
@@ -163,8 +165,8 @@ pub static KINDS: &[Kind] = {
         entry("q_learning", Value, &[STEPS, STEP, TRACK, EXPLORE, MONOTONE], "learns the value of each choice, and takes the best"),
         entry("td", Value, &[STEPS, STEP, TRACK, TD], "the policy's value by temporal differences"),
         entry("certainty_equivalence", Value, &[STEPS, TRACK, EXPLORE], "counts transitions and solves the estimated model"),
-        entry("spsa", Unbuilt, &[STEPS, BATCH, STEP, TRACK, GAIN, PERTURBATION], "simultaneous perturbation"),
-        entry("kiefer_wolfowitz", Unbuilt, &[STEPS, BATCH, STEP, TRACK, GAIN, PERTURBATION], "finite differences, a coordinate at a time"),
+        entry("spsa", Differences, &[STEPS, BATCH, STEP, TRACK, GAIN, PERTURBATION], "simultaneous perturbation"),
+        entry("kiefer_wolfowitz", Differences, &[STEPS, BATCH, STEP, TRACK, GAIN, PERTURBATION], "finite differences, a coordinate at a time"),
         entry("adaptive_search", Unbuilt, &[STEPS, BATCH, STEP, TRACK, EXPLORE], "smooth best-response search over finite params"),
         entry("random_search", Unbuilt, &[STEPS, BATCH, STEP, TRACK], "random search over finite params"),
         entry("ucb", Unbuilt, &[STEPS, BATCH, STEP, TRACK], "upper confidence bounds over finite params"),

@@ -32,6 +32,7 @@ mod report;
 mod source;
 mod structure;
 mod syntax;
+mod tune;
 
 pub use cli::command_line;
 pub use driver::model::{Model, Plan, check, plan};

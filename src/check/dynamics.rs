@@ -40,7 +40,14 @@ struct Matrix<'s> {
 }
 
 fn plain_routine(values: Vec<Term>, span: Span) -> Routine {
-    Routine { writers: vec![Term::Integer(0); values.len()], values, places: vec![span], assertions: Vec::new(), span }
+    Routine {
+        scores: Vec::new(),
+        writers: vec![Term::Integer(0); values.len()],
+        values,
+        places: vec![span],
+        assertions: Vec::new(),
+        span,
+    }
 }
 
 impl<'a> Checker<'a, '_> {

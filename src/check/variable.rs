@@ -30,7 +30,8 @@ impl<'a> Checker<'a, '_> {
     pub fn variable(&mut self, at: usize, variable: &'a Variable) -> Checked<Value> {
         let (shape, domain) = (self.shape(&variable.dimensions), self.domain(at, variable));
         let (shape, domain) = (shape?, domain?);
-        let starts = self.starts(variable, &shape, &domain)?;
+        let bounds = variable.bounds.as_deref().map(|[low, high]| self.bounds(low, high, &domain)).transpose()?;
+        let starts = self.starts(variable, &shape, &domain, bounds)?;
         let (role, name) = (variable.role, &variable.name);
         let first = self.space_so_far(role).slots.len();
         self.first_slots.insert(at, first);
@@ -38,7 +39,13 @@ impl<'a> Checker<'a, '_> {
         let mut terms = Vec::new();
         for (element, start) in starts.into_iter().enumerate() {
             let name = element_name(&name.text, &shape, element);
-            self.space_mut(role).slots.push(Slot { name, domain: domain.clone(), start, span: variable.name.span });
+            self.space_mut(role).slots.push(Slot {
+                name,
+                domain: domain.clone(),
+                start,
+                bounds,
+                span: variable.name.span,
+            });
             terms.push(self.slot_input(role, first + element));
         }
         if role == Role::Observation {
@@ -104,12 +111,14 @@ impl<'a> Checker<'a, '_> {
         }
     }
 
-    fn starts(&mut self, variable: &'a Variable, shape: &[usize], domain: &Domain) -> Checked<Vec<Word>> {
+    fn starts(
+        &mut self,
+        variable: &'a Variable,
+        shape: &[usize],
+        domain: &Domain,
+        bounds: Option<(f64, f64)>,
+    ) -> Checked<Vec<Word>> {
         let name = &variable.name.text;
-        let bounds = match variable.bounds.as_deref() {
-            Some([low, high]) => Some(self.bounds(low, high, domain)?),
-            None => None,
-        };
         let set = self.text.set.get(&**name).copied().filter(|_| variable.role == Role::Param);
         let count = shape.iter().product();
         let Some(start) = set.or(variable.start.as_ref()) else {
@@ -253,6 +262,7 @@ impl<'a> Checker<'a, '_> {
             name: name.text.clone(),
             domain,
             start: 0,
+            bounds: None,
             span: name.span,
         });
         self.observe.values.push(term);

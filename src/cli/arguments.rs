@@ -241,7 +241,7 @@ pub struct Evaluate {
     /// A saved policy, in place of the model's own
     #[arg(long, value_name = "F.csv")]
     pub policy: Option<PathBuf>,
-    /// Set `tolerance`
+    /// Set `tolerance` or, where the value has to be simulated, `steps`
     #[arg(long, value_name = "KEY=VALUE")]
     pub option: Vec<String>,
     /// Stop after this long, and report what is known

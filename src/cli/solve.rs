@@ -35,6 +35,9 @@ pub fn solve(arguments: &Solve, console: &Console) -> Result<Exit, Error> {
         let diagnostic = Diagnostic::new(Code::Usage, "`--trace` saves a learning curve, and an exact method has none");
         return Err(model.error(diagnostic.help("remove it, or pass a learner, as in `--algorithm primal_dual`")));
     }
+    if matches!(plan.recipe.engine, Engine::Tuner(_)) {
+        outputs.refuse_tables(&model)?;
+    }
     let run = arguments.runs.run(arguments.trace.is_some());
     let answer = Answer { lists_runs: arguments.runs.runs.is_some(), ..driver::run::solve(&plan, &run)?.answer };
     outputs.finish(&model, answer, console)
@@ -44,7 +47,10 @@ pub fn evaluate(arguments: &Evaluate, console: &Console) -> Result<Exit, Error> 
     let mut model = check(load(&arguments.file, &arguments.changes.overrides(Some("auto"), &arguments.option))?)?;
     let policy = driver::evaluate::policy(&mut model, arguments.policy.as_deref())?;
     let outputs = Outputs::prepare(&arguments.files, None, &model)?;
-    let answer = driver::evaluate::evaluate(&model, policy, Deadline::after(arguments.time_limit))
+    if policy.is_none() && driver::evaluate::needs_simulation(&model) {
+        outputs.refuse_tables(&model)?;
+    }
+    let answer = driver::evaluate::evaluate(&model, policy, arguments.seed, Deadline::after(arguments.time_limit))
         .map_err(|fault| model.error(fault))?;
     outputs.finish(&model, answer, console)
 }
@@ -74,14 +80,22 @@ impl Outputs {
         Ok(outputs)
     }
 
+    fn refuse_tables(&self, model: &Model) -> Result<(), Error> {
+        if self.policy.is_none() && self.values.is_none() {
+            return Ok(());
+        }
+        let diagnostic = Diagnostic::new(Code::Usage, "this result has no table of states to save");
+        Err(model.error(diagnostic.help("remove `--policy-out` and `--values-out`; `--json` gives the values and any `params`, which `--set` reads back")))
+    }
+
     /// The answer is printed even if a file cannot be written.
     fn finish(self, model: &Model, mut answer: Answer, console: &Console) -> Result<Exit, Error> {
         let (lowered, mut faults) = (&model.lowered, Vec::new());
+        faults.extend(self.trace.and_then(|file| file.write(|out| csv::curve(&lowered.program, &answer, out)).err()));
         if let (Some(run), Ok(tables)) = (answer.runs.first(), lowered.tables()) {
             let mut values = run.objective.clone().filter(|_| self.values.is_some()).unwrap_or_default();
             run.estimate.iter().for_each(|learnt| values.values.clone_from(&learnt.values));
-            faults
-                .extend(self.trace.and_then(|file| file.write(|out| csv::curve(&lowered.program, &answer, out)).err()));
+
             faults.extend(
                 self.policy
                     .and_then(|file| file.write(|out| csv::policy(&lowered.program, tables, &run.policy, out)).err()),

@@ -14,6 +14,8 @@ use crate::plan::{self, support};
 use crate::program::Program;
 use crate::report::solution::{Answer, Graded, Status};
 use crate::source::{Origin, Sources};
+use crate::tune::Simulated;
+use crate::tune::interval::Request;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
@@ -76,9 +78,27 @@ pub fn policy(model: &mut Model, saved: Option<&Path>) -> Result<Option<Policy>,
     saved.map(|path| model.read_policy(path, steps)).transpose()
 }
 
+/// Whether the model's own policy has no exact value, and must be simulated.
+pub fn needs_simulation(model: &Model) -> bool {
+    let program = &model.lowered.program;
+    model.lowered.tables().is_err() || (program.policy.is_some() && !program.observations.slots.is_empty())
+}
+
+fn simulated(model: &Model, seed: u64, deadline: Deadline, answer: &mut Answer) -> Result<Graded, Diagnostic> {
+    super::simulate::Trajectory::new(&model.lowered, None, seed)?;
+    let program = &model.lowered.program;
+    let own = Simulated::new(program.under_each_regime().last().unwrap_or(program).clone());
+    let steps = program.algorithm().number("steps").map_or(plan::tune::usual_steps(&own) / 2, |steps| steps as u64);
+    let (graded, warnings) =
+        super::tune::by_simulation(&own, &Request { params: &[], steps, deadline }, seed).map_err(|fault| *fault)?;
+    answer.status = if warnings.is_empty() { Status::Finished } else { Status::Limit };
+    answer.diagnostics.extend(warnings);
+    Ok(Graded { steps, ..graded })
+}
+
 /// Evaluates that policy, or else the model's own.
-pub fn evaluate(model: &Model, policy: Option<Policy>, deadline: Deadline) -> Result<Answer, Diagnostic> {
-    let ((program, tables), began) = (model.lowered.tables().map(|_| model.lowered.at_last())?, Instant::now());
+pub fn evaluate(model: &Model, policy: Option<Policy>, seed: u64, deadline: Deadline) -> Result<Answer, Diagnostic> {
+    let (program, began) = (&model.lowered.program, Instant::now());
     if program.measures().next().is_none() {
         return Err(Diagnostic::new(Code::Missing, "there is nothing to evaluate: the model has no objective")
             .help("add one, such as `minimize average(cost)`, or pass `--objective`"));
@@ -89,6 +109,13 @@ pub fn evaluate(model: &Model, policy: Option<Policy>, deadline: Deadline) -> Re
         (None, None) if program.actions.slots.is_empty() => "the chain",
         (None, None) => "the uniform policy",
     };
+    let mut answer = Answer { detail: detail.into(), ..blank_answer(model) };
+    if policy.is_none() && needs_simulation(model) {
+        answer.runs = vec![simulated(model, seed, deadline, &mut answer)?];
+        answer.seconds.evaluate = began.elapsed().as_secs_f64();
+        return Ok(answer);
+    }
+    let (program, tables) = model.lowered.at_last();
     let policy = policy.unwrap_or_else(|| Policy::Stationary(Rule::Mixed(model.lowered.policy(tables))));
     let (judge, tolerance) = (
         Judge::new(program, tables, &model.limits),
@@ -97,7 +124,7 @@ pub fn evaluate(model: &Model, policy: Option<Policy>, deadline: Deadline) -> Re
     let effort = Effort { method: Method::Modified, tolerance, deadline };
     let graded = grade(program, &judge, policy, effort)
         .map_err(|limit| model.limits.refusal(limit, "evaluating this policy"))?;
-    let mut answer = Answer { detail: detail.into(), ..blank_answer(model) };
+
     let values = graded.objective.iter().map(|objective| objective.bounds).chain(graded.constraints.iter().copied());
     if let Some((at, _)) = values.enumerate().find(|&(at, bounds)| !judge.is_close(at, bounds, tolerance)) {
         answer.status = Status::Limit;

@@ -20,6 +20,10 @@ pub fn gradients(
     seed: u64,
     deadline: Deadline,
 ) -> Result<Gradients, Diagnostic> {
+    if !model.lowered.program.params.slots.is_empty() {
+        plan::support::of_measures(&model.lowered.program)?;
+        return super::tune::gradients(model, estimators, batches, seed, deadline).map_err(|fault| *fault);
+    }
     let (program, tables) = (&model.lowered.program, model.lowered.tables()?);
     let Surveys { goal, episodes, plans } = plan::surveys(&model.lowered, estimators, batches, &model.limits)?;
     let made = model.system(episodes, 1.0 - goal.discount(), goal.width());
@@ -72,10 +76,10 @@ pub fn gradients(
         .map(|(state, own)| (state, layout.choices(own)))
         .map(|(state, row)| (state, row.start..row.start + coordinates.dimension(row.len())));
     Ok(Gradients {
-        coordinates,
+        coordinates: Some(coordinates),
         batch,
         rows: rows.collect(),
-        exact: exact.survey.mean,
+        exact: Some(exact.survey.mean),
         estimates: plans[1..].iter().map(survey).collect(),
     })
 }

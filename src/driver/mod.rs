@@ -7,6 +7,7 @@ pub mod model;
 pub mod run;
 pub mod simulate;
 pub mod solve;
+pub mod tune;
 
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::limits::Limits;

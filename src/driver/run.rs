@@ -30,6 +30,9 @@ pub fn solve<'a>(plan: &Plan<'a>, run: &Run) -> Result<Solution<'a>, Error> {
             answer.notes.clear();
             learn(model, learning, run, &mut answer)
         }
+        Engine::Tuner(tuning) => {
+            Ok(super::tune::tune(model, tuning, run, &mut answer).map_err(|fault| model.error(fault))?)
+        }
     };
     solved.map_err(|limit| model.error(model.limits.refusal(limit, "solving this model")))?;
     Ok(Solution { model, answer })

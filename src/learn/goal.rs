@@ -1,6 +1,7 @@
 //! What a learner is asked for, in terms of the amounts that its steps give.
 
-use crate::program::measure::Relation;
+use crate::program::Program;
+use crate::program::measure::{Objective, Relation};
 
 /// How steps add up to a value.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,6 +38,11 @@ pub struct Goal {
 }
 
 impl Goal {
+    pub fn of(program: &Program, objective: &Objective, span: Span) -> Self {
+        let bounds = program.constraints.iter().map(|own| Bound { relation: own.relation, level: own.bound }).collect();
+        Self { span, sign: objective.sign(), bounds }
+    }
+
     pub fn measures(&self) -> usize {
         1 + self.bounds.len()
     }

@@ -55,6 +55,35 @@ impl Moments {
     }
 }
 
+/// Batches' estimates, one by one and in groups.
+pub struct Tallies {
+    all: Moments,
+    group: Moments,
+    groups: Moments,
+    group_size: u64,
+}
+
+impl Tallies {
+    pub fn new(shape: (usize, usize), batches: u64) -> Self {
+        let [all, group, groups] = [(); 3].map(|()| Moments::new(shape));
+        Self { all, group, groups, group_size: batches / GROUPS }
+    }
+
+    pub fn add(&mut self, sample: &Array2<f64>) {
+        self.all.add(sample);
+        self.group.add(sample);
+        if self.group.count as u64 >= self.group_size {
+            self.groups.add(&std::mem::replace(&mut self.group, Moments::new(sample.dim())).mean);
+        }
+    }
+
+    pub fn survey(self) -> Survey {
+        let independent = if self.groups.count >= 20.0 { &self.groups } else { &self.all };
+        let standard_error = (independent.variance() / independent.count).mapv(f64::sqrt);
+        Survey { variance: self.all.variance(), batches: self.all.count as u64, mean: self.all.mean, standard_error }
+    }
+}
+
 impl SurveyPlan {
     pub fn survey<S: Branching + Transparent>(&self, job: Job<S>) -> Survey {
         estimator::dispatch(&self.estimator, (self, job))
@@ -68,11 +97,11 @@ impl<S: System> Task<S> for (&SurveyPlan, Job<'_, S>) {
         let (plan, Job { goal, layout, system, start, budget, rng }) = self;
         let mut sampler = Sampler::<S, E>::new(goal, layout, &plan.estimator, system, start.to_vec(), rng);
         let shape = (start.len(), goal.measures());
-        let [mut all, mut group, mut groups] = [(); 3].map(|()| Moments::new(shape));
+        let mut tallies = Tallies::new(shape, plan.batches);
         let (mut sample, mut own) = (Array2::zeros(shape), vec![0.0; start.len()]);
         let warm_up = [WARM_UP, WARM_UP, plan.batch];
         for (at, steps) in warm_up.into_iter().chain((0..plan.batches).map(|_| plan.batch)).enumerate() {
-            while sampler.statistics.steps < steps && !(all.count >= 2.0 && budget.deadline.has_passed()) {
+            while sampler.statistics.steps < steps && !(tallies.all.count >= 2.0 && budget.deadline.has_passed()) {
                 sampler.walk((steps - sampler.statistics.steps).min(1 << 16), u64::MAX, rng);
             }
             if sampler.statistics.steps < steps {
@@ -91,14 +120,8 @@ impl<S: System> Task<S> for (&SurveyPlan, Job<'_, S>) {
                 });
                 column.iter_mut().zip(&own).for_each(|(entry, slope)| *entry = slope / rate);
             }
-            all.add(&sample);
-            group.add(&sample);
-            if group.count as u64 >= plan.batches / GROUPS {
-                groups.add(&std::mem::replace(&mut group, Moments::new(shape)).mean);
-            }
+            tallies.add(&sample);
         }
-        let independent = if groups.count >= 20.0 { &groups } else { &all };
-        let standard_error = (independent.variance() / independent.count).mapv(f64::sqrt);
-        Survey { variance: all.variance(), batches: all.count as u64, mean: all.mean, standard_error }
+        tallies.survey()
     }
 }

@@ -16,6 +16,7 @@ pub struct Compiled {
     pub mark: &'static str,
     pub values: Vec<Register>,
     assertions: Vec<Register>,
+    pub scores: Vec<Register>,
     pub gates: Vec<(Formula, Register)>,
     /// Reals that must be finite.
     pub amounts: Vec<(Formula, Register)>,
@@ -27,7 +28,7 @@ impl Compiled {
     fn new(program: &Program, routine: &Routine, space: &Space, [gates, amounts, marks]: [Vec<Formula>; 3]) -> Self {
         let terms = |formulas: &[Formula]| formulas.iter().map(|formula| formula.term).collect::<Vec<Term>>();
         let assertions: Vec<Term> = routine.assertions.iter().map(|assertion| assertion.fails).collect();
-        let outputs = [&routine.values[..], &assertions, &terms(&amounts), &terms(&marks)].concat();
+        let outputs = [&routine.values[..], &assertions, &routine.scores, &terms(&amounts), &terms(&marks)].concat();
         let code = Code::compile(program, &terms(&gates), &outputs);
         let registers = |terms: &[Term]| terms.iter().map(|&term| code.register(term)).collect();
         let placed = |formulas: Vec<Formula>| {
@@ -39,6 +40,7 @@ impl Compiled {
             mark: "",
             values: registers(&routine.values),
             assertions: registers(&assertions),
+            scores: registers(&routine.scores),
             gates: placed(gates),
             amounts: placed(amounts),
             marks: placed(marks),

@@ -98,10 +98,10 @@ fn require_finite(program: &Program, routines: &Routines) -> Result<(), Diagnost
         None => Ok(()),
         Some((span, what)) => Err(Diagnostic::new(
             Code::Unsupported,
-            format!("a model with {what} cannot be listed, and solving it by simulation alone is not supported yet"),
+            format!("a model with {what} cannot be listed, and a table policy for it is not supported yet"),
         )
         .label(span, what)
-        .help("put it on a grid of integers; `sarl simulate` runs the model as it is")),
+        .help("put it on a grid of integers, or write a `policy` with `param`s to tune")),
     }
 }
 

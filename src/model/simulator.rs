@@ -10,7 +10,7 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::program::Program;
 use crate::program::arithmetic::Word;
 use crate::program::graph::Source;
-use rand::{RngExt, SeedableRng};
+use rand::{Rng, RngExt, SeedableRng};
 
 /// Every random number comes from one of these.
 pub type Stream = rand_chacha::ChaCha8Rng;
@@ -42,10 +42,22 @@ impl<'a> Runner<'a> {
 
     /// Draws, after the stages up to the gate have run, and copies out the values.
     #[inline]
-    fn finish(&mut self, program: &Program, point: &mut [Word], rng: &mut Stream) -> Result<(), Fault> {
+    fn finish(
+        &mut self,
+        program: &Program,
+        point: &mut [Word],
+        score: &mut [f64],
+        rng: &mut impl Rng,
+    ) -> Result<(), Fault> {
         self.machine.run(Stage::Action);
         match self.machine.draw(rng) {
-            Ok(()) if self.compiled.read(self.machine.only(), point) => Ok(()),
+            Ok(()) if self.compiled.read(self.machine.only(), point) => {
+                score
+                    .iter_mut()
+                    .zip(&self.compiled.scores)
+                    .for_each(|(sum, &own)| *sum += self.machine.only().real(own));
+                Ok(())
+            }
             drawn => Err(self.explain(program, drawn)),
         }
     }
@@ -69,6 +81,8 @@ pub struct Simulator<'a> {
     pub state: Vec<Word>,
     pub action: Vec<Word>,
     pub observation: Vec<Word>,
+    /// For each `param` of a scored program, the sum of `∇ log p` over the draws so far.
+    pub score: Vec<f64>,
     next: Vec<Word>,
 }
 
@@ -83,6 +97,7 @@ impl<'a> Simulator<'a> {
             state: program.states.start(),
             action: program.actions.start(),
             observation: program.observations.start(),
+            score: vec![0.0; program.transition.scores.len()],
             next: program.states.start(),
         }
     }
@@ -92,6 +107,19 @@ impl<'a> Simulator<'a> {
         let (state, observation) = (std::mem::take(&mut self.state), std::mem::take(&mut self.observation));
         *self = Self { observation, ..Self::new(program, routines) };
         self.place(&state);
+    }
+
+    pub fn set_params(&mut self, params: &[Word]) {
+        for runner in [&mut self.initial, &mut self.step, &mut self.observe].into_iter().chain(&mut self.policy) {
+            runner.machine.set(Source::Param, params);
+            runner.machine.run(Stage::Params);
+        }
+        self.enter();
+    }
+
+    /// One of the step's marks, in the present state.
+    pub fn mark(&self, at: usize) -> Word {
+        self.step.machine.only().word(self.step.compiled.marks[at].1)
     }
 
     pub fn place(&mut self, state: &[Word]) {
@@ -112,8 +140,8 @@ impl<'a> Simulator<'a> {
     }
 
     /// Draws a first state and what is seen of it.
-    pub fn reset(&mut self, rng: &mut Stream) -> Result<(), Fault> {
-        self.initial.finish(self.program, &mut self.state, rng).map_err(|mut fault| {
+    pub fn reset(&mut self, rng: &mut impl Rng) -> Result<(), Fault> {
+        self.initial.finish(self.program, &mut self.state, &mut self.score, rng).map_err(|mut fault| {
             fault.message += ", at the start";
             fault
         })?;
@@ -127,12 +155,14 @@ impl<'a> Simulator<'a> {
     }
 
     /// Draws the observation of the present state.
-    pub fn look(&mut self, rng: &mut Stream) -> Result<(), Fault> {
+    pub fn look(&mut self, rng: &mut impl Rng) -> Result<(), Fault> {
         let machine = &mut self.observe.machine;
         machine.set(Source::State, &self.state);
         machine.set(Source::Action, &self.action);
         machine.run(Stage::State);
-        self.observe.finish(self.program, &mut self.observation, rng).map_err(|fault| self.situated(fault, false))
+        self.observe
+            .finish(self.program, &mut self.observation, &mut self.score, rng)
+            .map_err(|fault| self.situated(fault, false))
     }
 
     /// Whether `action` is available, which must be asked before each step.
@@ -151,13 +181,15 @@ impl<'a> Simulator<'a> {
     }
 
     /// Sets and offers the action of the file's policy.
-    pub fn choose(&mut self, rng: &mut Stream) -> Result<(), Fault> {
+    pub fn choose(&mut self, rng: &mut impl Rng) -> Result<(), Fault> {
         let Some(policy) = &mut self.policy else { return self.choose_uniformly(rng) };
         policy.machine.set(Source::State, &self.state);
         policy.machine.set(Source::Observation, &self.observation);
         policy.machine.run(Stage::State);
         let span = policy.compiled.routine.span;
-        policy.finish(self.program, &mut self.action, rng).map_err(|fault| self.situated(fault, false))?;
+        policy
+            .finish(self.program, &mut self.action, &mut self.score, rng)
+            .map_err(|fault| self.situated(fault, false))?;
         if self.offer()? {
             Ok(())
         } else {
@@ -165,7 +197,7 @@ impl<'a> Simulator<'a> {
         }
     }
 
-    fn choose_uniformly(&mut self, rng: &mut Stream) -> Result<(), Fault> {
+    fn choose_uniformly(&mut self, rng: &mut impl Rng) -> Result<(), Fault> {
         let space = &self.program.actions;
         for _ in 0..MOST_MISSES {
             for (word, slot) in self.action.iter_mut().zip(&space.slots) {
@@ -207,8 +239,10 @@ impl<'a> Simulator<'a> {
 
     /// Takes the offered action, and gives the amounts: the program's costs, then its measures'.
     #[inline]
-    pub fn step(&mut self, amounts: &mut [f64], rng: &mut Stream) -> Result<(), Fault> {
-        self.step.finish(self.program, &mut self.next, rng).map_err(|fault| self.situated(fault, true))?;
+    pub fn step(&mut self, amounts: &mut [f64], rng: &mut impl Rng) -> Result<(), Fault> {
+        self.step
+            .finish(self.program, &mut self.next, &mut self.score, rng)
+            .map_err(|fault| self.situated(fault, true))?;
         for (amount, source) in amounts.iter_mut().zip(&self.step.compiled.amounts) {
             *amount = self.step.machine.only().real(source.1);
         }

@@ -10,7 +10,9 @@ use crate::learn::gradient::GradientPlan;
 use crate::learn::optimizer::{self, Coordinates, Treatment, Update};
 use crate::learn::survey::SurveyPlan;
 use crate::program::graph::Term;
+use crate::program::measure::Relation;
 use crate::program::space::Domain;
+use crate::program::{Algorithm, Program};
 
 const COORDINATES: [(&str, Coordinates); 3] =
     [("softmax", Coordinates::Softmax), ("spherical", Coordinates::Spherical), ("canonical", Coordinates::Canonical)];
@@ -29,10 +31,26 @@ const OWN_SETTINGS: [(&str, &str); 3] = [("beta", "gpomdp"), ("window", "truncat
 /// With a quiet estimator each update costs a linear solve, and this many are enough.
 const QUIET_UPDATES: u64 = 2000;
 
+/// The estimator that a setting of its own asks for.
+pub fn asked_estimator(algorithm: &Algorithm) -> Option<&'static str> {
+    OWN_SETTINGS.iter().find(|own| algorithm.setting(own.0).is_some()).map(|own| own.1)
+}
+
+pub fn beta(settings: &mut Settings, why: &str) -> Result<Option<f64>, Diagnostic> {
+    match settings.number("beta", why) {
+        Some(1.0) => Err(mismatch(
+            "with `beta = 1` the variance grows without bound",
+            settings.place("beta"),
+            "write a `beta` below 1, or `estimator = regenerative`",
+        )),
+        beta => Ok(beta),
+    }
+}
+
 fn default_estimator(settings: &Settings) -> (&'static str, &'static str) {
     let algorithm = settings.algorithm;
-    match OWN_SETTINGS.iter().find(|own| algorithm.setting(own.0).is_some()) {
-        Some(own) => (own.1, "a setting of its own was given"),
+    match asked_estimator(algorithm) {
+        Some(own) => (own, "a setting of its own was given"),
         None if algorithm.word("update") == Some("online") || algorithm.setting("baseline").is_some() => {
             ("gpomdp", "it suits the other settings")
         }
@@ -44,7 +62,7 @@ fn options(context: &Context, settings: &mut Settings, name: &'static str) -> Re
     const ADAPTS: &str = "from the mixing time that the learner sees";
     let (algorithm, mut options) = (settings.algorithm, Options::named(name));
     match name {
-        "gpomdp" => options.beta = settings.number("beta", ADAPTS),
+        "gpomdp" => options.beta = beta(settings, ADAPTS)?,
         "truncated" => options.window = settings.number("window", ADAPTS).map(|window| window as usize),
         "regenerative" => {
             settings.note("renewal", "automatic", "the most visited state");
@@ -60,13 +78,6 @@ fn options(context: &Context, settings: &mut Settings, name: &'static str) -> Re
             ));
         }
         _ => {}
-    }
-    if options.beta == Some(1.0) {
-        return Err(mismatch(
-            "with `beta = 1` the variance grows without bound",
-            settings.place("beta"),
-            "write a `beta` below 1, or `estimator = regenerative`",
-        ));
     }
     context.require_memory((options.window.unwrap_or(0) as u64).saturating_mul(16 * context.goal.width() as u64))?;
     if matches!(name, "score" | "gpomdp" | "truncated" | "regenerative") {
@@ -112,9 +123,9 @@ fn renewal(context: &Context, settings: &Settings, terms: &[Term]) -> Result<usi
     }
 }
 
-fn treatment(context: &Context, settings: &mut Settings) -> Result<Treatment, Diagnostic> {
+pub fn treatment(program: &Program, settings: &mut Settings) -> Result<Treatment, Diagnostic> {
     const SCALED: &str = "by the costs' scales, and raised while a constraint stays broken";
-    let (algorithm, constraints) = (settings.algorithm, &context.program.constraints);
+    let (algorithm, constraints) = (settings.algorithm, &program.constraints);
     Ok(match algorithm.kind.name {
         "gradient_projection" => Treatment::Projection,
         "multiplier" => {
@@ -122,7 +133,10 @@ fn treatment(context: &Context, settings: &mut Settings) -> Result<Treatment, Di
                 algorithm.terms("fixed").map(|terms| terms.iter().filter_map(|term| term.number()).collect());
             let is_sound = |fixed: &Vec<f64>| {
                 fixed.len() == constraints.len()
-                    && fixed.iter().zip(&context.goal.bounds).all(|(&x, bound)| x.is_finite() && bound.project(x) == x)
+                    && fixed
+                        .iter()
+                        .zip(constraints)
+                        .all(|(&x, own)| x.is_finite() && (x >= 0.0 || own.relation == Relation::Equal))
             };
             if !fixed.as_ref().is_none_or(is_sound) {
                 let message = format!(
@@ -141,7 +155,7 @@ fn treatment(context: &Context, settings: &mut Settings) -> Result<Treatment, Di
         }
         "primal_dual" => Treatment::PrimalDual {
             penalty: settings.number("penalty", SCALED),
-            step: settings.schedule(context.program, "dual_step", SCALED),
+            step: settings.schedule(program, "dual_step", SCALED),
         },
         _ => Treatment::PrimalDual { penalty: None, step: None },
     })
@@ -202,7 +216,7 @@ pub fn plan(context: &Context, settings: &mut Settings, steps: u64) -> Result<(L
             coordinates: coordinates.1,
             update: update.1,
             step,
-            treatment: treatment(context, settings)?,
+            treatment: treatment(context.program, settings)?,
             track: averaging.memory.is_some(),
             span,
         },
@@ -218,24 +232,29 @@ pub fn plan(context: &Context, settings: &mut Settings, steps: u64) -> Result<(L
     Ok((LearnerPlan::Gradient(Box::new(plan)), format!("{name}, {}", coordinates.0)))
 }
 
-/// The exact gradient's survey, and then one for each name or, with none, for the algorithm's own or every estimator.
-pub fn surveys(
-    context: &Context,
-    settings: &mut Settings,
-    names: &[String],
-    batches: u64,
-) -> Result<Vec<SurveyPlan>, Diagnostic> {
+/// The estimators of these names or, with none, the algorithm's own, or else all.
+pub fn named(algorithm: &Algorithm, names: &[String], all: &[&'static str]) -> Result<Vec<&'static str>, Diagnostic> {
     let known = |name: &String| {
         ESTIMATORS.iter().copied().find(|known| known == name).ok_or_else(|| {
             Diagnostic::new(Code::Setting, format!("there is no estimator called {}", words::quoted(name)))
                 .help(words::suggest(name, ESTIMATORS.iter().copied()))
         })
     };
-    let names = match (names, settings.algorithm.word("estimator")) {
+    Ok(match (names, algorithm.word("estimator")) {
         ([], Some(own)) => vec![own],
-        ([], None) => ESTIMATORS[1..].to_vec(),
+        ([], None) => all.to_vec(),
         _ => names.iter().map(known).collect::<Result<_, _>>()?,
-    };
+    })
+}
+
+/// The exact gradient's survey, and then one for each estimator.
+pub fn surveys(
+    context: &Context,
+    settings: &mut Settings,
+    names: &[String],
+    batches: u64,
+) -> Result<Vec<SurveyPlan>, Diagnostic> {
+    let names = named(settings.algorithm, names, &ESTIMATORS[1..])?;
     let (coordinates, batch) =
         (settings.choice("coordinates", &COORDINATES, "softmax", "").1, settings.count("batch", 1000, ""));
     if batch > u64::from(u32::MAX) {

@@ -5,7 +5,7 @@ use crate::catalog::Family;
 use crate::code::{Code, Machine, Stage};
 use crate::diagnostic::Diagnostic;
 use crate::learn::Learning;
-use crate::learn::goal::{Bound, Goal, Span};
+use crate::learn::goal::{Goal, Span};
 use crate::learn::listed::Episodes;
 use crate::learn::runner::Averaging;
 use crate::limits::{Limit, Limits};
@@ -40,19 +40,8 @@ impl<'a> Context<'a> {
             MeasureKind::Discounted => Span::Discounted(objective.measure.discount),
             kind => Span::Episodes { is_chance: kind == MeasureKind::Probability },
         };
-        let bounds = program
-            .constraints
-            .iter()
-            .map(|constraint| Bound { relation: constraint.relation, level: constraint.bound })
-            .collect();
-        let mut context = Self {
-            program,
-            objective,
-            tables,
-            limits,
-            goal: Goal { span, sign: objective.sign(), bounds },
-            episodes: None,
-        };
+        let mut context =
+            Self { program, objective, tables, limits, goal: Goal::of(program, objective, span), episodes: None };
         context.require_memory(context.choices().saturating_mul(150 * context.goal.width() as u64))?;
         context.episodes = context.goal.is_episodic().then(|| context.episodes()).transpose()?;
         Ok(context)
@@ -157,6 +146,10 @@ pub fn recipe(context: Context, algorithm: &Algorithm) -> Result<Recipe, Diagnos
         let message = format!("`{name}` cannot honour the constraint `{}`", constraint.name);
         return Err(mismatch(&message, algorithm.span, "use `primal_dual` or `certainty_equivalence`")
             .label(constraint.span, "this constraint"));
+    }
+    if algorithm.kind.family == Family::Differences {
+        let help = "declare one, as in `param threshold = 0.5 in [0, 1]`, or use `policy_gradient`";
+        return Err(mismatch(&format!("`{name}` tunes `param`s, and this model has none"), algorithm.span, help));
     }
     let mut settings = Settings::new(algorithm);
     let steps = settings.count(

@@ -4,6 +4,7 @@ mod exact;
 mod gradient;
 mod learner;
 pub mod support;
+pub mod tune;
 mod values;
 pub mod warnings;
 
@@ -28,6 +29,7 @@ pub use exact::tolerance;
 pub enum Engine {
     Exact { method: Method, tolerance: f64 },
     Learner(Box<Learning>),
+    Tuner(Box<crate::tune::descent::Tuning>),
 }
 
 /// A setting as it will be used.
@@ -61,6 +63,10 @@ fn objective(program: &Program) -> Result<&Objective, Diagnostic> {
 impl Recipe {
     pub fn choose(model: &Model, algorithm: &Algorithm, limits: &Limits) -> Result<Self, Diagnostic> {
         support::of_algorithm(algorithm)?;
+        if !model.program.params.slots.is_empty() {
+            support::of_measures(&model.program)?;
+            return tune::recipe(model, algorithm, objective(&model.program)?);
+        }
         support::of_model(model, true)?;
         let (program, tables) = (&model.program, model.tables());
         match (algorithm.kind.family, objective(program)?, tables?) {

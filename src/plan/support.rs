@@ -21,26 +21,31 @@ pub fn of_algorithm(algorithm: &Algorithm) -> Result<(), Diagnostic> {
     Err(not_yet(&format!("the algorithm `{}`", kind.name), span, &format!("pass `--algorithm` with one of {built}")))
 }
 
-/// For solving or, with `optimizes` false, for evaluating the file's policy.
-pub fn of_model(model: &Model, optimizes: bool) -> Result<(), Diagnostic> {
-    let program = &model.program;
-    const SIMULATE: &str = "`sarl simulate` runs the model as it is";
-    let has_choices = optimizes || program.policy.is_some();
+pub fn of_measures(program: &Program) -> Result<(), Diagnostic> {
     let is_estimate = |kind| matches!(kind, MeasureKind::Mean | MeasureKind::Likelihood);
     let (what, span, help) = if let Some(span) = program.population {
         ("a `population`", span, "write the numbers of agents as state variables")
     } else if let Some(root) = program.roots.first() {
-        ("finding a root", root.span, SIMULATE)
+        ("finding a root", root.span, "`sarl simulate` runs the model as it is")
     } else if let Some(measure) = program.measures().find(|measure| is_estimate(measure.kind)) {
         ("this kind of measure", measure.span, "use `average`, `discounted`, `total` or `probability`")
-    } else if let Some(slot) = program.observations.slots.first().filter(|_| has_choices) {
-        ("acting on observations", slot.span, "remove them, to solve the model with its state in view")
-    } else if let Some(slot) = program.params.slots.first().filter(|_| optimizes) {
-        ("tuning a `param`", slot.span, "`sarl evaluate --set NAME=VALUE` gives the model's value at one setting")
     } else {
-        return of_regimes(model);
+        return Ok(());
     };
     Err(not_yet(what, Some(span), help))
+}
+
+/// For solving over tables or, with `optimizes` false, for evaluating the file's policy.
+pub fn of_model(model: &Model, optimizes: bool) -> Result<(), Diagnostic> {
+    of_measures(&model.program)?;
+    match model.program.observations.slots.first().filter(|_| optimizes) {
+        Some(slot) => Err(not_yet(
+            "a table policy on these observations",
+            Some(slot.span),
+            "write a `policy` with `param`s to tune",
+        )),
+        None => of_regimes(model),
+    }
 }
 
 /// One policy must make sense under every regime, and be asked the same of.

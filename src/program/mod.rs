@@ -8,6 +8,7 @@ pub mod law;
 pub mod measure;
 pub mod origin;
 pub mod rows;
+pub mod score;
 pub mod space;
 
 use crate::catalog::Kind;
@@ -32,6 +33,8 @@ pub struct Routine {
     pub writers: Vec<Term>,
     pub places: Vec<Span>,
     pub assertions: Vec<Assertion>,
+    /// For each `param`, `∇ log p` of its draws; empty until `score::scored` adds them.
+    pub scores: Vec<Term>,
     pub span: Span,
 }
 

@@ -63,6 +63,8 @@ pub struct Slot {
     pub domain: Domain,
     /// Its first value.
     pub start: Word,
+    /// Of a real `param`.
+    pub bounds: Option<(f64, f64)>,
     pub span: Span,
 }
 

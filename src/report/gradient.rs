@@ -21,12 +21,13 @@ pub struct Surveyed {
 }
 
 pub struct Gradients {
-    pub coordinates: Coordinates,
+    /// `None` for `param`s.
+    pub coordinates: Option<Coordinates>,
     pub batch: u64,
-    /// Each state in order, and where its entries stand.
+    /// Each state or `param` in order, and where its entries stand.
     pub rows: Vec<(usize, Range<usize>)>,
     /// Entries by measures.
-    pub exact: Array2<f64>,
+    pub exact: Option<Array2<f64>>,
     pub estimates: Vec<Surveyed>,
 }
 
@@ -35,17 +36,19 @@ impl Gradients {
         self.rows.iter().flat_map(|row| row.1.clone())
     }
 
-    fn coordinates(&self) -> String {
-        format!("{:?}", self.coordinates).to_lowercase()
+    fn coordinates(&self) -> Option<String> {
+        self.coordinates.map(|own| format!("{own:?}").to_lowercase())
     }
 
     pub fn json(&self, model: &Model) -> Value {
-        let table = |values: &Array2<f64>, measure: usize| {
-            self.rows
-                .iter()
-                .map(|row| row.1.clone().map(|at| number(values[[at, measure]])).collect::<Value>())
-                .collect::<Value>()
+        let table = |values: &Array2<f64>, measure: usize| -> Value {
+            let entry = |at: usize| number(values[[at, measure]]);
+            match self.coordinates {
+                Some(_) => self.rows.iter().map(|row| row.1.clone().map(entry).collect::<Value>()).collect(),
+                None => self.entries().map(entry).collect(),
+            }
         };
+        let exact = |measure: usize| self.exact.as_ref().map(|exact| table(exact, measure));
         let names = || model.program.constraints.iter().map(|constraint| &constraint.name).zip(1..);
         let moments = |survey: &Survey, at| json!({ "mean": table(&survey.mean, at), "variance": table(&survey.variance, at), "standard_error": table(&survey.standard_error, at) });
         let estimate = |Surveyed { estimator, survey, seconds }: &Surveyed| {
@@ -64,20 +67,25 @@ impl Gradients {
             "model": size(model),
             "coordinates": self.coordinates(),
             "batch": self.batch,
-            "exact": table(&self.exact, 0),
-            "constraints": names().map(|(name, at)| json!({ "name": name, "exact": table(&self.exact, at) })).collect::<Value>(),
+            "exact": exact(0),
+            "constraints": names().map(|(name, at)| json!({ "name": name, "exact": exact(at) })).collect::<Value>(),
             "estimates": self.estimates.iter().map(estimate).collect::<Value>(),
         })
     }
 
     pub fn text(&self, model: &Model) -> String {
         let norm = |entry: &dyn Fn(usize) -> f64| self.entries().map(|at| entry(at).powi(2)).sum::<f64>().sqrt();
-        let length = norm(&|at| self.exact[[at, 0]]);
+        // With no exact gradient, the first estimator's mean stands in for it.
+        let Some(truth) = self.exact.as_ref().or(self.estimates.first().map(|first| &first.survey.mean)) else {
+            return String::new();
+        };
+        let (length, source) =
+            (norm(&|at| truth[[at, 0]]), if self.exact.is_some() { "exact" } else { self.estimates[0].estimator });
         let share = |x: f64| if length > 0.0 { percent(x / length) } else { significant(x, 2) };
         let mut rows = vec![["estimator", "bias", "its noise", "variance", "time"].map(String::from).to_vec()];
         rows.extend(self.estimates.iter().map(|Surveyed { estimator, survey, seconds: time }| {
             let (bias, noise) =
-                (norm(&|at| survey.mean[[at, 0]] - self.exact[[at, 0]]), norm(&|at| survey.standard_error[[at, 0]]));
+                (norm(&|at| survey.mean[[at, 0]] - truth[[at, 0]]), norm(&|at| survey.standard_error[[at, 0]]));
             let variance: f64 = self.entries().map(|at| survey.variance[[at, 0]]).sum();
             vec![estimator.to_string(), share(bias), share(noise), significant(variance, 3), seconds(*time)]
         }));
@@ -85,22 +93,29 @@ impl Gradients {
         let measure = program.objective.as_ref().map_or("", |objective| &objective.measure.text);
         let mut text = heading(model, "");
         text += &format!(
-            "the gradient of {measure} in {} coordinates: {} batches of {}\n\n",
-            self.coordinates(),
+            "the gradient of {measure} in {}: {} batches of {}\n\n",
+            self.coordinates().map_or("the params".into(), |own| own + " coordinates"),
             words::grouped(batches),
             words::count(self.batch as usize, "step")
         );
         text += &columns(&rows, |column| column > 0);
-        text += "\nBias is the mean's distance from the exact gradient, as a share of its length; up to about twice the noise, it\nmay be chance. Variance is that of one batch, summed over the entries.\n";
-        if let (true, Ok(tables)) = (self.entries().count() <= MOST_ENTRIES, model.tables()) {
+        text += &format!(
+            "\nBias is the mean's distance from the {source} gradient, as a share of its length; up to about twice the noise, it\nmay be chance. Variance is that of one batch, summed over the entries.\n"
+        );
+        if self.entries().count() <= MOST_ENTRIES {
             let cells = |(state, row): &(usize, Range<usize>)| {
-                [tables.state_key(program, *state)]
-                    .into_iter()
-                    .chain(row.clone().map(|at| significant(self.exact[[at, 0]], 6)))
-                    .collect()
+                [self.coordinates.and(model.tables().ok()).map_or_else(
+                    || program.params.slots[*state].name.clone(),
+                    |tables| tables.state_key(program, *state),
+                )]
+                .into_iter()
+                .chain(row.clone().map(|at| significant(truth[[at, 0]], 6)))
+                .collect()
             };
-            text +=
-                &format!("\nexact\n{}", columns(&self.rows.iter().map(cells).collect::<Vec<_>>(), |column| column > 0));
+            text += &format!(
+                "\n{source}\n{}",
+                columns(&self.rows.iter().map(cells).collect::<Vec<_>>(), |column| column > 0)
+            );
         }
         text
     }

@@ -89,8 +89,12 @@ pub fn plan(model: &Model, recipe: &Recipe) -> Value {
     json!({ "model": size(model), "algorithm": algorithm, "method": detail, "why": why, "representation": representation, "settings": settings })
 }
 
+fn interval(run: &Graded, own: Interval) -> Option<[Value; 2]> {
+    run.is_simulated.then(|| [number(own.low), number(own.high)])
+}
+
 fn constraints(program: &Program, run: &Graded) -> Value {
-    let constraint = |(at, constraint): (usize, &Constraint)| json!({ "name": constraint.name, "value": estimate(run.constraints[at]), "bound": constraint.bound, "multiplier": run.multipliers.get(at).copied().map(number) });
+    let constraint = |(at, constraint): (usize, &Constraint)| json!({ "name": constraint.name, "value": estimate(run.constraints[at]), "interval": interval(run, run.constraints[at]), "bound": constraint.bound, "multiplier": run.multipliers.get(at).copied().map(number) });
     program.constraints.iter().enumerate().map(constraint).collect()
 }
 
@@ -104,16 +108,17 @@ fn policy(program: &Program, tables: &Tables, run: &Graded) -> Option<Value> {
     Some(tables.states.sorted().into_iter().map(|state| (tables.state_key(program, state), actions(state))).collect())
 }
 
-/// Each `param` at its first value, an array as a flat list.
-fn params(program: &Program) -> Option<Value> {
-    let value = |slot: &Slot| match slot.domain {
-        Domain::Real => number(f64::from_bits(slot.start)),
+/// An array is a flat list.
+fn params(program: &Program, run: Option<&Graded>) -> Option<Value> {
+    let mut tuned = run.into_iter().flat_map(|run| &run.params);
+    let mut value = |slot: &Slot| match slot.domain {
+        Domain::Real => number(tuned.next().copied().unwrap_or(f64::from_bits(slot.start))),
         Domain::Range(..) => json!(slot.start as i64),
         _ => json!(slot.domain.show(slot.start)),
     };
     let variables =
         program.params.slots.chunk_by(|a, b| a.span == b.span).map(|slots| match slots[0].name.split_once('[') {
-            Some((name, _)) => (name, slots.iter().map(value).collect()),
+            Some((name, _)) => (name, slots.iter().map(&mut value).collect()),
             None => (&*slots[0].name, value(&slots[0])),
         });
     (!program.params.slots.is_empty()).then(|| variables.collect())
@@ -121,7 +126,7 @@ fn params(program: &Program) -> Option<Value> {
 
 pub fn answer(model: &Model, answer: &Answer) -> Value {
     let (program, first) = (&model.program, answer.runs.first());
-    let run = |run: &Graded| json!({ "seed": run.seed, "value": run.value().map(number), "constraints": constraints(program, run), "params": params(program) });
+    let run = |run: &Graded| json!({ "seed": run.seed, "value": run.value().map(number), "constraints": constraints(program, run), "params": params(program, Some(run)), "interval": run.objective.as_ref().and_then(|own| interval(run, own.bounds)) });
     let learnt = |run: &Graded| {
         let estimate = run.estimate.as_ref()?;
         Some(
@@ -142,11 +147,12 @@ pub fn answer(model: &Model, answer: &Answer) -> Value {
         "algorithm": answer.algorithm,
         "model": size(model),
         "value": first.and_then(Graded::value).map(number),
+        "interval": first.and_then(|run| interval(run, run.objective.as_ref()?.bounds)),
         "bounds": answer.bounds.map(|bounds| [number(bounds.low), number(bounds.high)]),
         "optimum": answer.optimum.and_then(estimate),
         "constraints": first.map(|run| constraints(program, run)),
         "policy": first.zip(model.tables().ok()).and_then(|(run, tables)| policy(program, tables, run)),
-        "params": params(program),
+        "params": params(program, first),
         "reports": first.filter(|_| !program.reports.is_empty()).map(reports),
         "estimate": first.and_then(learnt),
         "regimes": (!answer.regimes.is_empty()).then(|| answer.regimes.iter().map(regime).collect::<Value>()),

@@ -54,6 +54,10 @@ pub struct Graded {
     /// Empty where they are not known.
     pub multipliers: Vec<f64>,
     pub reports: Vec<Interval>,
+    /// As tuned; empty where they are at their first values.
+    pub params: Vec<f64>,
+    /// Its intervals are 95% confidence intervals, and not proved bounds.
+    pub is_simulated: bool,
 }
 
 /// What a learner of values takes them to be.

@@ -10,6 +10,7 @@ use crate::model::tables::Tables;
 use crate::plan::Recipe;
 use crate::program::Program;
 use crate::program::measure::Constraint;
+use crate::program::space::Slot;
 use crate::structure::Structure;
 use crate::structure::unichain::{Verdict, Witness};
 
@@ -120,7 +121,7 @@ pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> 
         let value = answer.runs.first().and_then(|run| run.objective.as_ref()).map(|value| value.bounds);
         rows.push(vec![objective.text(), value.map_or("none".into(), shown), certainty(answer, value)]);
     }
-    let (Some(run), Ok(tables)) = (answer.runs.first(), model.tables()) else {
+    let Some(run) = answer.runs.first() else {
         return text + &columns(&rows, |column| column == 1);
     };
     rows.extend(
@@ -160,7 +161,13 @@ pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> 
     }
     text += &columns(&rows, |column| column == 1);
     text += &spread(answer);
-    let policy = policy::show(program, tables, &run.policy);
+    let param = |(slot, &value): (&Slot, &f64)| vec![slot.name.clone(), words::significant(value, 5)];
+    let policy = match model.tables() {
+        Ok(tables) if run.policy.at(0).is_some() => policy::show(program, tables, &run.policy),
+        _ => {
+            columns(&program.params.slots.iter().zip(&run.params).map(param).collect::<Vec<_>>(), |column| column == 1)
+        }
+    };
     for part in answer.notes.iter().map(|note| format!("{note}\n")).chain([policy]).filter(|part| !part.is_empty()) {
         text += &format!("\n{part}");
     }
@@ -178,6 +185,11 @@ pub fn shown(value: Interval) -> String {
 fn work(answer: &Answer) -> String {
     let (detail, time) = (&answer.detail, answer.seconds);
     match (answer.algorithm, answer.steps) {
+        (None, _) if answer.runs.iter().any(|run| run.is_simulated) => format!(
+            "{detail}, simulated for {} in {}",
+            count(answer.runs[0].steps as usize, "step"),
+            seconds(time.evaluate)
+        ),
         (None, _) => format!("{detail}, evaluated exactly in {}", seconds(time.compile + time.evaluate)),
         (Some("auto"), _) => format!("{detail}: {}", seconds(time.compile + time.solve)),
         (Some(kind), None) => format!("{kind}: {}", seconds(time.compile + time.solve)),
@@ -201,6 +213,10 @@ pub fn distance(gap: f64, optimum: Interval) -> String {
 fn certainty(answer: &Answer, value: Option<Interval>) -> String {
     match (answer.status, answer.bounds, answer.optimum, value.and_then(known)) {
         (Status::Infeasible, ..) => "infeasible".into(),
+        (.., Some(_)) if answer.runs[0].is_simulated => {
+            format!("simulated: with 95% confidence, from {}", value.map(range).unwrap_or_default())
+        }
+        (.., None) if answer.bounds.is_none() && answer.optimum.is_none() => String::new(),
         (Status::Optimal, Some(bounds), ..) if bounds.width() == 0.0 => "optimal, proved exactly".into(),
         (Status::Optimal, Some(bounds), ..) => {
             format!("optimal, proved to within {}", words::significant(1.05 * bounds.width(), 2))

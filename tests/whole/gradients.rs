@@ -86,12 +86,12 @@ impl Random {
     }
 }
 
-fn flat(table: &Value) -> Vec<f64> {
+pub fn flat(table: &Value) -> Vec<f64> {
     table.as_array().map_or_else(|| vec![number(table)], |rows| rows.iter().flat_map(flat).collect())
 }
 
 /// Each entry is within five standard errors, and a share of the gradient's length, of the truth.
-fn assert_unbiased(estimate: &Value, exact: &[f64], share: f64, case: &str) {
+pub fn assert_unbiased(estimate: &Value, exact: &[f64], share: f64, case: &str) {
     let (mean, errors) = (flat(&estimate["mean"]), flat(&estimate["standard_error"]));
     let length = exact.iter().map(|x| x * x).sum::<f64>().sqrt();
     assert_eq!(mean.len(), exact.len(), "{case}");
@@ -162,4 +162,16 @@ fn variance_is_below_the_papers_and_near_the_efficient_limit() {
     let [frozen, critic] = [0, 1].map(|at| flat(&result["estimates"][at]["variance"]).iter().sum::<f64>());
     // No estimator that sees only steps can be much below the limit of 6.5.
     assert!(frozen <= 22.9 && (5.8..7.5).contains(&critic), "{frozen} and {critic}");
+}
+
+/// The trade of Baxter and Bartlett: as β nears 1, bias falls and variance grows.
+#[test]
+fn beta_trades_bias_against_variance() {
+    let figures = [0.0, 0.5, 0.9].map(|beta| {
+        let result = sarl(&format!("gradient models:two_state_gradient --option beta={beta} --estimator gpomdp"));
+        let (mean, exact) = (flat(&result["estimates"][0]["mean"]), flat(&result["exact"]));
+        let bias: f64 = mean.iter().zip(exact).map(|(mean, exact)| (mean - exact).powi(2)).sum();
+        (bias, flat(&result["estimates"][0]["variance"]).iter().sum::<f64>())
+    });
+    assert!(figures.windows(2).all(|pair| pair[0].0 > pair[1].0 && pair[0].1 < pair[1].1), "{figures:?}");
 }

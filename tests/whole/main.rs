@@ -13,5 +13,6 @@ mod learning;
 mod limits;
 mod manual;
 mod mutation;
+mod parameters;
 mod small;
 mod structure;

@@ -10,7 +10,8 @@ mod dual;
 mod pace;
 
 pub use coordinates::Coordinates;
-pub use dual::Treatment;
+pub use dual::{Dual, Treatment};
+pub use pace::Pace;
 
 use super::estimator::Estimate;
 use super::goal::Goal;
@@ -21,9 +22,7 @@ use super::system::Layout;
 use super::table_policy::keep_exploring;
 use adam::Adam;
 use conjugate::Conjugate;
-use dual::Dual;
 use ndarray::{Array1, Array2, ArrayView1};
-use pace::Pace;
 
 /// Default steps' lengths: in the Fisher metric, for each state, for each parameter, of a line search's first try,
 /// and for each state at each step of an online update.

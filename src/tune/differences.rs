@@ -1,0 +1,102 @@
+//! Gradients from values on both sides of a point: Kiefer and Wolfowitz's, Spall's simultaneous perturbation, and the
+//! yardstick from exact values. They need no smoothness of any one path.
+
+use super::walk::{Position, Walk};
+use super::{Batch, Point, Simulated, Slope, extent};
+use crate::learn::schedule::{Schedule, Scheduler};
+use crate::model::simulator::{Fault, Stream};
+use crate::program::Program;
+use ndarray::Array2;
+use rand::{Rng, RngExt};
+
+/// The exact value of each measure at some parameters.
+pub type Oracle<'a> = &'a (dyn Fn(&[f64]) -> Result<Vec<f64>, Fault> + Sync);
+
+/// The points on both sides of `params`, inside the bounds. `offset` is given each one's position and length.
+fn sides(program: &Program, params: &[f64], mut offset: impl FnMut(usize, f64) -> f64) -> [Vec<f64>; 2] {
+    let both = |(at, &value): (usize, &f64)| {
+        let (low, high, length) = extent(program, at, value);
+        let offset = offset(at, length);
+        ((value + offset).clamp(low, high), (value - offset).clamp(low, high))
+    };
+    let (ahead, behind) = params.iter().enumerate().map(both).unzip();
+    [ahead, behind]
+}
+
+/// Fills the rows of the parameters in which two points differ.
+fn fill(gradient: &mut Array2<f64>, points: &[Vec<f64>; 2], values: &[Vec<f64>; 2]) {
+    for ((at, measure), slope) in gradient.indexed_iter_mut().filter(|((at, _), _)| points[0][*at] != points[1][*at]) {
+        *slope = (values[0][measure] - values[1][measure]) / (points[0][at] - points[1][at]);
+    }
+}
+
+pub struct Differences<'a> {
+    program: &'a Program,
+    walk: Walk<'a>,
+    is_simultaneous: bool,
+    size: Option<Scheduler<'a>>,
+}
+
+impl<'a> Differences<'a> {
+    pub fn new(model: &'a Simulated, is_simultaneous: bool, size: Option<&'a Schedule>) -> Self {
+        Self { program: &model.program, walk: Walk::of_all(model), is_simultaneous, size: size.map(Schedule::start) }
+    }
+
+    /// The values at two points, from one state and on the same random numbers.
+    fn compare(&mut self, points: &[Vec<f64>; 2], steps: u64, rng: &mut Stream) -> Result<[Vec<f64>; 2], Fault> {
+        let (mut origin, seeds, mut values) = (Position::default(), rng.clone(), [Vec::new(), Vec::new()]);
+        self.walk.save(&mut origin);
+        // The next batch goes on from where the last side ended, so neither may always be last.
+        for side in if steps.wrapping_add(seeds.clone().next_u64()).is_multiple_of(2) { [0, 1] } else { [1, 0] } {
+            let mut tally = self.walk.tally();
+            self.walk.set_params(&points[side]);
+            self.walk.restore(&origin);
+            rng.clone_from(&seeds);
+            for _ in 0..steps {
+                let has_ended = self.walk.step(rng.next_u64())?;
+                tally.add(&self.walk.amounts, has_ended);
+            }
+            values[side] = self.walk.values(&tally);
+        }
+        Ok(values)
+    }
+}
+
+impl Slope for Differences<'_> {
+    fn batch(&mut self, at: &Point, steps: u64, rng: &mut Stream) -> Result<Batch, Fault> {
+        let (given, measures) = (self.size.as_mut().map(|size| size.at(at.n)), self.walk.amounts.len());
+        let size = |length: f64| given.unwrap_or(0.1 * length / (1.0 + 100.0 * at.progress).powf(0.25));
+        let pairs = if self.is_simultaneous { 1 } else { at.params.len() };
+        let mut batch = Batch { gradient: Array2::zeros((at.params.len(), measures)), values: vec![0.0; measures] };
+        for pair in 0..pairs {
+            let points = sides(self.program, at.params, |param, length| match self.is_simultaneous {
+                true => size(length) * if rng.random() { 1.0 } else { -1.0 },
+                false => size(length) * f64::from(u8::from(param == pair)),
+            });
+            let values = self.compare(&points, (steps / (2 * pairs as u64)).max(1), rng)?;
+            fill(&mut batch.gradient, &points, &values);
+            for (measure, mean) in batch.values.iter_mut().enumerate() {
+                *mean += (values[0][measure] + values[1][measure]) / (2 * pairs) as f64;
+            }
+        }
+        Ok(batch)
+    }
+}
+
+pub struct Exact<'a> {
+    pub program: &'a Program,
+    pub oracle: Oracle<'a>,
+}
+
+impl Slope for Exact<'_> {
+    /// Values good to about 1e-14, a millionth of a length apart, give a slope to about eight digits.
+    fn batch(&mut self, at: &Point, _: u64, _: &mut Stream) -> Result<Batch, Fault> {
+        let values = (self.oracle)(at.params)?;
+        let mut gradient = Array2::zeros((at.params.len(), values.len()));
+        for own in 0..at.params.len() {
+            let points = sides(self.program, at.params, |param, length| if param == own { 2e-6 * length } else { 0.0 });
+            fill(&mut gradient, &points, &[(self.oracle)(&points[0])?, (self.oracle)(&points[1])?]);
+        }
+        Ok(Batch { gradient, values })
+    }
+}

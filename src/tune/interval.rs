@@ -1,0 +1,89 @@
+//! A measure's value by simulation, with a 95% confidence interval.
+
+use super::Simulated;
+use super::walk::Walk;
+use crate::clock::Deadline;
+use crate::exact::Interval;
+use crate::model::simulator::{Fault, Stream};
+use crate::program::measure::MeasureKind;
+use ndarray::{Array1, s};
+use rand::Rng;
+
+/// An average's interval comes from the means of this many batches, with Student's quantile for one fewer. Each is
+/// made of shorter spells, which show whether batches are long beside the mixing time.
+const BATCHES: usize = 20;
+const QUANTILE: f64 = 2.093;
+const SPELLS: usize = 8;
+/// Spells that are correlated by more than this leave batches correlated too.
+const MOST_CORRELATION: f64 = 0.5;
+
+pub struct Simulation {
+    /// Everything, where too little was seen.
+    pub interval: Interval,
+    pub is_reliable: bool,
+}
+
+const UNKNOWN: Simulation = Simulation { interval: Interval::EVERYTHING, is_reliable: false };
+
+pub struct Request<'a> {
+    pub params: &'a [f64],
+    pub steps: u64,
+    pub deadline: Deadline,
+}
+
+pub fn simulate(model: &Simulated, measure: usize, request: &Request, rng: &mut Stream) -> Result<Simulation, Fault> {
+    let mut walk = Walk::new(model, measure..measure + 1);
+    if !request.params.is_empty() {
+        walk.set_params(request.params);
+    }
+    let is_chance = model.program.measures().nth(measure).is_some_and(|own| own.kind == MeasureKind::Probability);
+    if walk.is_endless() { average(walk, request, rng) } else { episodes(walk, is_chance, request, rng) }
+}
+
+/// The first batch is thrown away as warm-up, and the second too, to make a tenth of the run.
+fn average(mut walk: Walk, request: &Request, rng: &mut Stream) -> Result<Simulation, Fault> {
+    let (mut means, length) =
+        (Array1::<f64>::zeros((BATCHES + 2) * SPELLS), request.steps / ((BATCHES + 2) * SPELLS) as u64);
+    for mean in &mut means {
+        for step in 0..length {
+            if step % 4096 == 0 && request.deadline.has_passed() {
+                return Ok(UNKNOWN);
+            }
+            walk.step(rng.next_u64())?;
+            *mean += walk.amounts[0] / length as f64;
+        }
+    }
+    let spells = means.slice(s![2 * SPELLS..]);
+    let batches: Array1<f64> = spells.exact_chunks(SPELLS).into_iter().map(|own| own.sum() / SPELLS as f64).collect();
+    let (mean, error) = (batches.sum() / BATCHES as f64, QUANTILE * batches.std(1.0) / (BATCHES as f64).sqrt());
+    let centred = &spells - mean;
+    let lagged = centred.slice(s![1..]).dot(&centred.slice(s![..-1]));
+    let is_reliable = lagged <= MOST_CORRELATION * centred.dot(&centred) || error <= 1e-12 * mean.abs();
+    let is_known = length > 0 && error.is_finite();
+    Ok(if is_known { Simulation { interval: Interval::around(mean, error), is_reliable } } else { UNKNOWN })
+}
+
+/// Episodes are independent. The last is finished though the steps have run out, or long ones would be missed.
+fn episodes(mut walk: Walk, is_chance: bool, request: &Request, rng: &mut Stream) -> Result<Simulation, Fault> {
+    let (mut count, mut mean, mut squares, mut sum) = (0.0, 0.0, 0.0, 0.0);
+    for step in 0u64.. {
+        if walk.cut > 0 || (step % 4096 == 0 && request.deadline.has_passed()) || step / 100 > request.steps {
+            return Ok(UNKNOWN);
+        }
+        let has_ended = walk.step(rng.next_u64())?;
+        sum += walk.amounts[0];
+        if has_ended && walk.cut == 0 {
+            let (sum, before) = (std::mem::take(&mut sum), mean);
+            count += 1.0;
+            mean += (sum - before) / count;
+            squares += (sum - before) * (sum - mean);
+            if step >= request.steps {
+                break;
+            }
+        }
+    }
+    // An event that was never seen, or always, still has room of 3 / n.
+    let error = (QUANTILE * f64::sqrt(squares / (count - 1.0) / count)).max(if is_chance { 3.0 / count } else { 0.0 });
+    let is_known = count >= BATCHES as f64 && error.is_finite();
+    Ok(if is_known { Simulation { interval: Interval::around(mean, error), is_reliable: true } } else { UNKNOWN })
+}

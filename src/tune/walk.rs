@@ -1,0 +1,193 @@
+//! The simulator as a process that runs for ever, starting afresh at the end of each episode. Each value is then a
+//! sum of amounts over the number of steps or of episodes.
+
+use super::Simulated;
+use crate::model::simulator::{Fault, Simulator};
+use crate::program::arithmetic::Word;
+use crate::program::measure::{Measure, MeasureKind};
+use crate::program::space::Domain;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+use std::ops::Range;
+
+/// An episode that has no horizon is cut short after this many steps.
+pub const LONGEST: u64 = 1_000_000;
+
+/// All that the next step depends on.
+#[derive(Clone, Default)]
+pub struct Position {
+    state: Vec<Word>,
+    action: Vec<Word>,
+    /// Steps into the episode; `None` before its start is drawn.
+    age: Option<u64>,
+}
+
+/// Sums over steps.
+#[derive(Clone)]
+pub struct Tally {
+    pub sums: Vec<f64>,
+    pub steps: f64,
+    pub episodes: f64,
+}
+
+pub struct Walk<'a> {
+    model: &'a Simulated,
+    simulator: Simulator<'a>,
+    /// The measures that are followed, which all end together, and where each one's amount stands.
+    measures: Vec<(&'a Measure, Option<usize>)>,
+    /// Where the first one's target and the states that it avoids stand among the marks, and each one's last amount.
+    ends: [Option<usize>; 2],
+    lasts: Vec<Option<usize>>,
+    age: Option<u64>,
+    raw: Vec<f64>,
+    /// Of the last step: each measure's amount, and for a scored program its slope in each parameter in turn.
+    pub amounts: Vec<f64>,
+    pub slopes: Vec<f64>,
+    /// Episodes that were cut short.
+    pub cut: u64,
+}
+
+impl<'a> Walk<'a> {
+    pub fn new(model: &'a Simulated, measures: Range<usize>) -> Self {
+        let (program, step) = (&model.program, &model.routines.step);
+        let mark = |own: &Option<crate::program::Formula>| {
+            own.as_ref().and_then(|own| step.marks.iter().position(|mark| mark.0.term == own.term))
+        };
+        let amount = |own: &crate::program::Formula| step.amounts.iter().position(|amount| amount.0.term == own.term);
+        let followed = || program.measures().take(measures.end).skip(measures.start);
+        Self {
+            model,
+            simulator: Simulator::new(program, &model.routines),
+            measures: followed().map(|measure| (measure, measure.amount.as_ref().and_then(amount))).collect(),
+            ends: followed().next().map_or([None; 2], |first| [mark(&first.target), mark(&first.avoiding)]),
+            lasts: followed().map(|measure| mark(&measure.last)).collect(),
+            age: None,
+            raw: vec![0.0; step.amounts.len()],
+            amounts: vec![0.0; measures.len()],
+            slopes: vec![0.0; program.roots.len()],
+            cut: 0,
+        }
+    }
+
+    /// Over all the program's measures.
+    pub fn of_all(model: &'a Simulated) -> Self {
+        Self::new(model, 0..model.program.measures().count())
+    }
+
+    pub fn set_params(&mut self, params: &[f64]) {
+        self.simulator.set_params(&params.iter().map(|param| param.to_bits()).collect::<Vec<_>>());
+    }
+
+    /// `∇ log p` of the last step's draws.
+    pub fn score(&self) -> &[f64] {
+        &self.simulator.score
+    }
+
+    pub fn state(&self) -> &[Word] {
+        &self.simulator.state
+    }
+
+    pub fn is_endless(&self) -> bool {
+        self.measures[0].0.kind == MeasureKind::Average
+    }
+
+    /// Whether an episode's length depends on the path.
+    pub fn has_target(&self) -> bool {
+        self.ends[0].is_some()
+    }
+
+    pub fn save(&self, position: &mut Position) {
+        position.state.clone_from(&self.simulator.state);
+        position.action.clone_from(&self.simulator.action);
+        position.age = self.age;
+    }
+
+    pub fn restore(&mut self, position: &Position) {
+        self.simulator.action.clone_from(&position.action);
+        self.simulator.place(&position.state);
+        self.age = position.age;
+    }
+
+    /// Whether the two would go on alike, on the same random numbers. Real states only ever come close.
+    pub fn has_met(&self, other: &Self) -> bool {
+        let (program, own, others) = (&self.model.program, &self.simulator, &other.simulator);
+        let is_same = |((slot, &a), &b): ((&crate::program::space::Slot, &Word), &Word)| {
+            let (x, y) = (f64::from_bits(a), f64::from_bits(b));
+            a == b || (slot.domain == Domain::Real && (x - y).abs() <= 1e-6 * x.abs())
+        };
+        program.states.slots.iter().zip(&own.state).zip(&others.state).all(is_same)
+            && (program.observations.slots.is_empty() || own.action == others.action)
+    }
+
+    /// Gives whether it ended an episode. Each step has a stream of its own, so that two walks on the same seeds
+    /// stay in step though they make different draws.
+    #[inline]
+    pub fn step(&mut self, seed: u64) -> Result<bool, Fault> {
+        let (rng, first) = (&mut Xoshiro256PlusPlus::seed_from_u64(seed), self.measures[0].0);
+        // An endless discount is the chance of going on.
+        let is_last = first.steps.is_none() && first.discount < 1.0 && rng.random::<f64>() >= first.discount;
+        self.simulator.score.fill(0.0);
+        match self.age {
+            None => self.simulator.reset(rng)?,
+            Some(_) if self.simulator.observation.is_empty() => {}
+            Some(_) => self.simulator.look(rng)?,
+        }
+        let age = self.age.take().unwrap_or(0);
+        let fading = if first.steps.is_some() { first.discount.powf(age as f64) } else { 1.0 };
+        let [is_there, is_lost] = self.ends.map(|end| end.is_some_and(|end| self.simulator.mark(end) == 1));
+        if is_there || is_lost || first.steps == Some(age) {
+            for ((amount, (measure, _)), last) in self.amounts.iter_mut().zip(&self.measures).zip(&self.lasts) {
+                *amount = match last {
+                    _ if is_there => f64::from(u8::from(measure.kind == MeasureKind::Probability)),
+                    Some(last) => fading * f64::from_bits(self.simulator.mark(*last)),
+                    None => 0.0,
+                };
+            }
+            self.slopes.fill(0.0);
+            return Ok(true);
+        }
+        self.simulator.choose(rng)?;
+        self.simulator.step(&mut self.raw, rng)?;
+        for (amount, (_, at)) in self.amounts.iter_mut().zip(&self.measures) {
+            *amount = at.map_or(0.0, |at| fading * self.raw[at]);
+        }
+        self.slopes.iter_mut().rev().zip(self.raw.iter().rev()).for_each(|(slope, raw)| *slope = fading * raw);
+        let is_cut = age >= LONGEST && first.steps.is_none() && self.has_target();
+        self.cut += u64::from(is_cut);
+        self.age = (!is_last && !is_cut).then_some(age + 1);
+        Ok(self.age.is_none())
+    }
+
+    pub fn tally(&self) -> Tally {
+        Tally { sums: vec![0.0; self.amounts.len()], steps: 0.0, episodes: 0.0 }
+    }
+
+    /// What the sums of a tally are divided by to give values.
+    pub fn units(&self, tally: &Tally) -> f64 {
+        match self.measures[0].0 {
+            _ if self.is_endless() => tally.steps,
+            Measure { steps: None, discount, .. } if !self.has_target() => tally.steps * (1.0 - discount),
+            Measure { steps: Some(steps), .. } if !self.has_target() => tally.steps / (*steps as f64 + 1.0),
+            _ => tally.episodes.max(1.0),
+        }
+    }
+
+    pub fn values(&self, tally: &Tally) -> Vec<f64> {
+        tally.sums.iter().map(|sum| sum / self.units(tally)).collect()
+    }
+}
+
+impl Tally {
+    #[inline]
+    pub fn add(&mut self, amounts: &[f64], has_ended: bool) {
+        self.sums.iter_mut().zip(amounts).for_each(|(sum, amount)| *sum += amount);
+        self.steps += 1.0;
+        self.episodes += f64::from(u8::from(has_ended));
+    }
+
+    /// Keeps a share of what it has, and takes in another.
+    pub fn absorb(&mut self, keep: f64, other: &Tally) {
+        self.sums.iter_mut().zip(&other.sums).for_each(|(sum, other)| *sum = keep * *sum + other);
+        (self.steps, self.episodes) = (keep * self.steps + other.steps, keep * self.episodes + other.episodes);
+    }
+}

@@ -1,0 +1,121 @@
+//! Gradients in `param`s, their tuning, and simulated values. Expected values are closed forms, or from SciPy.
+
+use crate::common::*;
+use crate::gradients::{assert_unbiased, flat};
+
+#[test]
+fn every_distribution_has_its_score_and_its_weak_derivative() {
+    // The slope in `p`, at 0.4, of the mean of `d^2 + p`.
+    for (law, slope) in [
+        ("bernoulli(p)", 2.0),
+        ("binomial(3, p)", 3.0 + 12.0 * 0.4 + 1.0),
+        ("poisson(2 * p)", 2.0 + 8.0 * 0.4 + 1.0),
+        ("geometric(p)", 3.0 / 0.16 - 4.0 / 0.064 + 1.0),
+        ("categorical([1 - p - p^2, p, p^2])", 1.0 + 8.0 * 0.4 + 1.0),
+        ("softmax([0, p])", 0.4f64.exp() / (1.0 + 0.4f64.exp()).powi(2) + 1.0),
+        ("normal(p, 2 * p)", 10.0 * 0.4 + 1.0),
+        ("exponential(p)", -4.0 / 0.064 + 1.0),
+    ] {
+        let folder = Folder::with(format!(
+            "param p = 0.4; random d ~ {law}; state x: 0..1; transition {{ x' = 1 - x }}; minimize average(d^2 + p)"
+        ));
+        let result = folder.json("gradient m.mdp --estimator gpomdp --estimator weak_derivative --runs 300");
+        result["estimates"].as_array().unwrap().iter().for_each(|own| assert_unbiased(own, &[slope], 0.0, law));
+        assert!(result.get("exact").is_none_or(|exact| (flat(exact)[0] / slope - 1.0).abs() < 1e-6), "{law}");
+    }
+}
+
+#[test]
+fn every_measure_has_its_gradient() {
+    // At p = 1/2, of 1/p, 1/(1 − 0.9 q), 1 + q + q², and 1 − q³, where q = 1 − p.
+    for (measure, slope) in [
+        ("total(1, until = done)", -4.0),
+        ("discounted(not done, 0.9)", -0.9 / 0.3025),
+        ("total(not done, steps = 3)", -2.0),
+        ("probability(done, steps = 3)", 0.75),
+    ] {
+        let model = format!(
+            "param p = 0.5; state done: bool; transition {{ if not done {{ done' ~ bernoulli(p) }} }}; minimize {measure}"
+        );
+        let result = Folder::with(model).json("gradient m.mdp --runs 200");
+        near(&result["exact"][0], slope, 1e-7);
+        result["estimates"].as_array().unwrap().iter().for_each(|own| assert_unbiased(own, &[slope], 0.002, measure));
+    }
+}
+
+#[test]
+fn the_queues_gradient_and_best_rate_are_found() {
+    let result = sarl("gradient models:service_rate --estimator weak_derivative --estimator regenerative --runs 1000");
+    near(&result["exact"][0], 32.667_017, 1e-7);
+    result["estimates"].as_array().unwrap().iter().for_each(|own| assert_unbiased(own, &[32.667_017], 0.0, "queue"));
+    for estimator in ["weak_derivative", "gpomdp", "regenerative", "exact"] {
+        let options = format!("--option estimator={estimator} --option steps=3000000");
+        near(&sarl(&format!("solve models:service_rate {options}"))["value"], 7.738_454, 0.01);
+    }
+}
+
+#[test]
+fn a_constraint_on_parameters_is_met() {
+    let model = "param p = 0.2 in [0.05, 0.95]; state x: 0..1; transition { x' ~ bernoulli(p) }\n\
+        maximize average(1000 * x); constraint k: average(x * x') <= 0.25";
+    for kind in ["primal_dual", "multiplier", "gradient_projection", "spsa"] {
+        let result = Folder::with(model).json(&format!("solve m.mdp --algorithm {kind} --option steps=2000000"));
+        near(&result["params"]["p"], 0.5, 0.02);
+    }
+}
+
+#[test]
+fn a_jump_is_refused_by_scores_and_found_by_differences() {
+    let refused = Folder::new().run("solve models:modulation --algorithm policy_gradient");
+    assert!(refused.exit == 1 && refused.err.contains("jump") && refused.err.contains("reading >= threshold"));
+    for (kind, ran) in [("auto", "spsa"), ("kiefer_wolfowitz", "kiefer_wolfowitz")] {
+        let result = sarl(&format!("solve models:modulation --algorithm {kind} --option steps=5000000"));
+        assert!(result["algorithm"] == ran && (number(&result["params"]["threshold"]) - 0.1726).abs() < 0.04);
+        near(&result["value"], 1.073_18, 0.004);
+    }
+    for step in ["x' ~ uniform(0, p)", "x' = p * x + 1", "x' = floor(p)"] {
+        let model = format!("param p = 0.5; state x: real = 0; transition {{ {step} }}; minimize average(x)");
+        assert!(said(&Folder::with(model).json("gradient m.mdp")).contains("wrong gradient"), "{step}");
+    }
+}
+
+#[test]
+fn models_that_cannot_be_listed_are_tuned() {
+    let result = sarl("solve models:regulator --option steps=4000000");
+    near(&result["params"]["gain"], -0.537_667, 0.05);
+    near(&result["value"], 2.104_875, 0.02);
+    assert!(number(&sarl("solve models:machines --option steps=500000")["value"]) > 38.5);
+    assert!(said(&sarl("solve models:machines --algorithm policy_iteration")).contains("limit"));
+}
+
+#[test]
+fn intervals_cover_as_often_as_they_say() {
+    // With no control, E x² is 1.25 / 0.19 in the long run, and 1.25 after one step.
+    for (measure, truth) in [("average(x^2 + u^2)", 1.25 / 0.19 + 0.25), ("total(x^2, steps = 2)", 1.25)] {
+        let covers = |seed: &u64| {
+            let options = format!("--objective 'minimize {measure}' --option steps=30000 --seed {seed}");
+            let ends = flat(&sarl(&format!("evaluate models:regulator {options}"))["interval"]);
+            assert!(ends[1] - ends[0] < 0.25 * truth);
+            (ends[0]..ends[1]).contains(&truth)
+        };
+        // 95 of 100, less three standard errors.
+        assert!((0..100).filter(covers).count() >= 88, "{measure}");
+    }
+}
+
+#[test]
+fn a_state_that_drifts_for_ever_has_no_trusted_average() {
+    let model = "state x: real = 0; transition { x' ~ normal(x, 1) }; minimize average(x^2)";
+    let result = Folder::with(model).json("evaluate m.mdp --option steps=100000");
+    assert!(result["status"] == "limit" && said(&result).contains("W008"), "{result:#}");
+}
+
+#[test]
+fn a_parameter_that_leaves_the_models_sense_stops_the_run_with_advice() {
+    let model = "param p = 0.9; state x: 0..1; transition { x' ~ bernoulli(p) }; maximize average(x)";
+    let output = Folder::with(model).run("solve m.mdp");
+    assert!(
+        output.exit == 3 && output.err.contains("not a probability") && output.err.contains("bounds"),
+        "{output:?}"
+    );
+}
