@@ -66,9 +66,9 @@ def model(family: Family, constraints: int, seed: int) -> tuple[str, list[float]
     return "\n".join(lines) + "\n", spreads
 
 
-def solve(path: Path, options: list[str]) -> Any:
+def solve(path: Path, options: list[str]) -> dict[str, Any]:
     done = subprocess.run([SARL, "solve", path, "--json", *options], capture_output=True, text=True, check=False)
-    return json.loads(done.stdout)
+    return dict(json.loads(done.stdout))
 
 
 def misses(family: Family, constraints: int, count: int, options: list[str]) -> list[float]:

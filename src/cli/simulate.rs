@@ -45,7 +45,9 @@ fn rows(
     let slots: Vec<&Slot> =
         [&program.states, &program.actions, &program.observations].into_iter().flat_map(|space| &space.slots).collect();
     let names = slots.iter().map(|slot| &*slot.name).chain(program.costs.iter().map(|cost| &*cost.name));
-    let names: Vec<&str> = ["step"].into_iter().chain(names).collect();
+    // No name has a dot, so no two columns are called alike.
+    let names: Vec<&str> =
+        ["step"].into_iter().chain(names.map(|name| if name == "step" { "step.1" } else { name })).collect();
     if is_json {
         write!(out, "{{\"schema\": 1, \"columns\": {}, \"rows\": [", json!(names))?;
     } else {

@@ -10,6 +10,7 @@ use crate::program::Program;
 use crate::program::measure::Constraint;
 use crate::program::space::{Domain, Slot};
 use crate::structure::Structure;
+use crate::structure::dobrushin::Dobrushin;
 use crate::structure::unichain::{Verdict, Witness};
 use serde_json::{Map, Value, json};
 
@@ -47,6 +48,11 @@ pub fn size(model: &Model) -> Option<Size> {
     model.tables().ok().map(|tables| Size::of(&tables.mdp))
 }
 
+fn dobrushin(model: &Model) -> Option<Value> {
+    let found = Dobrushin::of(&model.tables().ok()?.mdp)?;
+    Some(json!({ "coefficient": found.0, "steps": found.steps() }))
+}
+
 pub fn check(model: &Model, structure: Option<&Structure>, ok: bool) -> Value {
     let describe = |(structure, tables): (&Structure, &Tables)| {
         let (unichain, witness) = match &structure.unichain {
@@ -69,7 +75,8 @@ pub fn check(model: &Model, structure: Option<&Structure>, ok: bool) -> Value {
         "ok": ok,
         "model": size(model),
         "structure": structure.zip(model.tables().ok()).map(describe),
-        "sampled_steps": Some(model.sampled).filter(|&steps| steps > 0),
+        "dobrushin": dobrushin(model),
+    "sampled_steps": Some(model.sampled).filter(|&steps| steps > 0),
     })
 }
 
@@ -86,7 +93,7 @@ fn witness(program: &Program, tables: &Tables, classes: &Witness) -> Value {
 
 pub fn plan(model: &Model, recipe: &Recipe) -> Value {
     let Recipe { algorithm, detail, why, representation, settings, .. } = recipe;
-    json!({ "model": size(model), "algorithm": algorithm, "method": detail, "why": why, "representation": representation, "settings": settings })
+    json!({ "model": size(model), "algorithm": algorithm, "method": detail, "why": why, "representation": representation, "settings": settings, "dobrushin": dobrushin(model) })
 }
 
 fn interval(run: &Graded, own: Interval) -> Option<[Value; 2]> {

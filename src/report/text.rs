@@ -12,6 +12,7 @@ use crate::program::Program;
 use crate::program::measure::Constraint;
 use crate::program::space::Slot;
 use crate::structure::Structure;
+use crate::structure::dobrushin::Dobrushin;
 use crate::structure::unichain::{Verdict, Witness};
 
 pub fn heading(model: &Model, remark: &str) -> String {
@@ -25,6 +26,14 @@ pub fn heading(model: &Model, remark: &str) -> String {
         count(choices, "choice"),
         count(transitions, "transition")
     )
+}
+
+fn dobrushin(model: &Model) -> String {
+    let Some(found) = model.tables().ok().and_then(|tables| Dobrushin::of(&tables.mdp)) else { return String::new() };
+    let meaning = found.steps().map_or("it gives no bound on how long to simulate".into(), |steps| {
+        format!("{} steps give an average to 1% of its cost's range, with 95% confidence", words::grouped(steps))
+    });
+    format!("Dobrushin coefficient {}: {meaning}\n", words::significant(found.0, 6))
 }
 
 pub fn check(model: &Model, structure: Option<&Structure>) -> String {
@@ -55,6 +64,7 @@ pub fn check(model: &Model, structure: Option<&Structure>) -> String {
             ),
         };
     }
+    text += &dobrushin(model);
     let steps = count(model.sampled as usize, "simulated step");
     match (structure, model.sampled) {
         (Some(_), 0) => text,
@@ -92,7 +102,7 @@ pub fn plan(model: &Model, recipe: &Recipe) -> String {
         .collect();
     format!(
         "{}\n{}\n{}",
-        heading(model, ""),
+        heading(model, "") + &dobrushin(model),
         columns(&rows.into_iter().map(Vec::from).collect::<Vec<_>>(), |_| false),
         columns(&settings, |_| false)
     )

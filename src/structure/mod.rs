@@ -1,6 +1,7 @@
 //! What follows from which transitions exist, whatever their probabilities. Nothing here recurses.
 
 pub mod components;
+pub mod dobrushin;
 pub mod end_components;
 pub mod reach;
 pub mod unichain;

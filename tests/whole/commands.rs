@@ -181,3 +181,9 @@ fn tables_and_answers_do_not_depend_on_the_threads() {
         assert!(values[0] == values[1] && values[0] == values[2], "{model}");
     }
 }
+
+#[test]
+fn a_variable_called_step_has_a_column_of_its_own() {
+    let out = Folder::with("state step: 0..1; transition { step' = 1 - step }").run("simulate m.mdp --steps 3").out;
+    assert_eq!(out, "step,step.1\n0,0\n1,1\n2,0\n");
+}

@@ -119,3 +119,13 @@ fn a_parameter_that_leaves_the_models_sense_stops_the_run_with_advice() {
         "{output:?}"
     );
 }
+
+#[test]
+fn a_chains_dobrushin_coefficient_says_how_long_to_simulate() {
+    let found =
+        |rows: &str| Folder::with(format!("states 2; transition = {rows}")).json("check m.mdp")["dobrushin"].clone();
+    let mixing = found("[[0.9, 0.1], [0.3, 0.7]]");
+    near(&mixing["coefficient"], 0.6, 1e-12);
+    assert_eq!(mixing["steps"], 4 * 98 * 98);
+    assert_eq!(found("[[0, 1], [1, 0]]"), serde_json::json!({ "coefficient": 1.0 }));
+}
