@@ -20,7 +20,11 @@ impl Checker<'_, '_> {
         let origin = self.sources.origin(span.file).beside(name);
         let read = if is_csv {
             let file = self.sources.open(origin, self.limits);
-            file.and_then(|file| matrix::read(file, self.sources.text(file))).and_then(|data| self.in_our_order(data))
+            let are_names = |words: &[String]| {
+                self.symbols.list_of.values().any(|&list| positions(words, self.symbols.lists.names(list)).is_some())
+            };
+            file.and_then(|file| matrix::read(file, self.sources.text(file), self.limits, are_names))
+                .and_then(|data| self.in_our_order(data))
         } else {
             self.sources.add(origin.clone(), "");
             origin.bytes(self.limits).and_then(|bytes| {
@@ -70,11 +74,12 @@ fn value(data: Data) -> Value {
     let Data { values, integers, is_bool, labels, rows } = data;
     let is_whole = |x: &f64| x.fract() == 0.0 && x.abs() < 9e15;
     // Text does not say its type, so a CSV file of whole numbers holds integers.
-    let from_text =
-        || (!rows.is_empty() && values.iter().all(is_whole)).then(|| values.iter().map(|&x| x as i64).collect());
-    let (terms, ty): (Vec<Term>, Type) = match integers.or_else(from_text) {
+    let (terms, ty): (Vec<Term>, Type) = match integers {
         Some(integers) => {
             (integers.into_iter().map(Term::Integer).collect(), if is_bool { Type::Bool } else { Type::Integer })
+        }
+        None if !rows.is_empty() && values.iter().all(is_whole) => {
+            (values.iter().map(|&x| Term::Integer(x as i64)).collect(), Type::Integer)
         }
         None => (values.iter().map(|&x| Term::real(x)).collect(), Type::Real),
     };

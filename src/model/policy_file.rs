@@ -3,13 +3,13 @@
 use super::faults::situation;
 use super::policy::{Policy, Rule, unavailable, uniform_chances};
 use super::tables::Tables;
-use crate::diagnostic::{Code, Diagnostic, Span, words};
+use crate::diagnostic::{Code, Diagnostic, Label, Span, words};
 use crate::limits::{Limit, Limits};
 use crate::program::Program;
 use crate::program::arithmetic::Word;
 use crate::program::law::{MOST_SLACK, QUIET_SLACK};
 use crate::program::space::{Domain, Slot};
-use crate::source::grid::{Grid, Row};
+use crate::source::grid::{Grid, Row, is_number};
 use crate::source::matrix::loosely;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -21,6 +21,9 @@ struct Header {
     step: Option<usize>,
     probability: Option<usize>,
     width: usize,
+    /// Named columns that mean nothing here, where none is called `probability`.
+    spare: Vec<(usize, String)>,
+    span: Span,
 }
 
 struct Reader<'a> {
@@ -36,6 +39,37 @@ fn fault(message: String, span: Span, help: impl Into<String>) -> Diagnostic {
     Diagnostic::new(Code::Policy, message).label(span, "in this row").help(help)
 }
 
+/// The faults of a file's rows, told together.
+#[derive(Default)]
+struct Slips {
+    first: Option<Diagnostic>,
+    count: usize,
+}
+
+impl Slips {
+    const SHOWN: usize = 10;
+
+    fn add(&mut self, slip: Diagnostic) {
+        self.count += 1;
+        match (&mut self.first, slip.span()) {
+            (None, _) => self.first = Some(slip),
+            (Some(first), Some(span)) if self.count <= Self::SHOWN => {
+                first.help.insert(self.count - 2, format!("also: {}", slip.message));
+                first.labels.push(Label { span, text: slip.message });
+            }
+            _ => {}
+        }
+    }
+
+    fn finish(self) -> Result<(), Diagnostic> {
+        let Some(mut first) = self.first else { return Ok(()) };
+        if self.count > 1 {
+            first.message += &format!(" ({} are at fault)", words::count(self.count, "row"));
+        }
+        Err(first)
+    }
+}
+
 /// The policy, and a warning if its probabilities had to be rescaled.
 pub fn read(
     program: &Program,
@@ -44,20 +78,26 @@ pub fn read(
     text: &str,
     limits: &Limits,
 ) -> Result<(Policy, Option<Diagnostic>), Diagnostic> {
-    let reader = Reader { program, tables, grid: Grid::new(file, text) };
+    let reader = Reader { program, tables, grid: Grid::new(file, text, limits)? };
     let mut rows = reader.grid.rows();
     let whole = Span::new(file, 0..0);
     let header = reader.header(&mut rows, whole)?;
     let mut steps: BTreeMap<u64, Entries> = BTreeMap::new();
+    let mut slips = Slips::default();
+    reader.refuse_weights(&header).unwrap_or_else(|slip| slips.add(slip));
     for row in rows {
-        let (step, state, choice, probability) = reader.entry(&header, &row)?;
-        let entries = steps.entry(step).or_default().entry(state).or_default();
-        if let Some(&(_, _, first)) = entries.iter().find(|entry| Some(entry.0) == choice) {
-            return Err(fault("this state and action are given twice".into(), row.span, "keep one row")
-                .label(first, "first given here"));
-        }
-        entries.extend(choice.map(|choice| (choice, probability, row.span)));
+        let added = reader.entry(&header, &row).and_then(|(step, state, choice, probability)| {
+            let entries = steps.entry(step).or_default().entry(state).or_default();
+            if let Some(&(_, _, first)) = entries.iter().find(|entry| Some(entry.0) == choice) {
+                return Err(fault("this state and action are given twice".into(), row.span, "keep one row")
+                    .label(first, "first given here"));
+            }
+            entries.extend(choice.map(|choice| (choice, probability, row.span)));
+            Ok(())
+        });
+        added.unwrap_or_else(|slip| slips.add(slip));
     }
+    slips.finish()?;
     let horizon = steps.last_key_value().map_or(u64::from(header.step.is_none()), |(&last, _)| last + 1);
     if horizon.saturating_mul(8 * tables.mdp.choice_count() as u64) / 1_000_000 > limits.get(Limit::Memory) {
         return Err(limits.refusal(Limit::Memory, "this policy").label(whole, "too many steps"));
@@ -123,7 +163,31 @@ impl Reader<'_> {
         if let Some(cell) = free.iter().flatten().find(is_confusing) {
             return Err(fault(format!("the column {} is repeated or misspelt", words::quoted(cell)), row.span, help));
         }
-        Ok(Header { states, actions, step, probability, width: row.cells.len() })
+        let is_index = |name: &str| matches!(&*loosely(name), "" | "index" | "id" | "row" | "unnamed:_0");
+        let spare = free.iter().enumerate().filter_map(|(at, &cell)| Some((at, cell?.clone())));
+        let spare = spare.filter(|(_, name)| probability.is_none() && !is_index(name)).collect();
+        Ok(Header { states, actions, step, probability, width: row.cells.len(), spare, span: row.span })
+    }
+
+    /// Without `probability` every row counts as 1, which would belie a column of probabilities under another name.
+    fn refuse_weights(&self, header: &Header) -> Result<(), Diagnostic> {
+        if header.spare.is_empty() {
+            return Ok(());
+        }
+        // For each column, whether all its numbers could be probabilities, and whether one is not 1.
+        let mut seen = vec![(true, false); header.spare.len()];
+        for row in self.grid.rows().filter(|row| row.span > header.span) {
+            for ((at, _), seen) in header.spare.iter().take_while(|spare| spare.0 < row.cells.len()).zip(&mut seen) {
+                if let Ok(Some(x)) = self.grid.number(&row.cells[*at], row.span) {
+                    *seen = (seen.0 && (0.0..=1.0 + MOST_SLACK).contains(&x), seen.1 || x != 1.0);
+                }
+            }
+        }
+        let Some(((_, name), _)) = header.spare.iter().zip(seen).find(|(_, seen)| seen.0 && seen.1) else {
+            return Ok(());
+        };
+        let message = format!("the column {} seems to hold probabilities, but would not be read", words::quoted(name));
+        Err(fault(message, header.span, "call it `probability`, or remove it"))
     }
 
     /// A row's step, state, choice and probability. An action that is not available has no choice, and may stand
@@ -134,6 +198,10 @@ impl Reader<'_> {
             let message = format!("this row has {} cells, but the header has {}", row.cells.len(), header.width);
             return Err(fault(message, span, "if a comma marks decimals, write a point, or separate cells with `;`"));
         }
+        if header.probability.is_none() && row.cells.iter().skip(header.width).any(|cell| is_number(cell)) {
+            let help = "if it is a probability, add `probability` to the header";
+            return Err(fault("this row has a number in a column with no name".into(), span, help));
+        }
         let cell = |at: usize| row.cells.get(at).map_or("", String::as_str);
         let point = |slots: &[Slot], columns: &[usize]| -> Result<Vec<Word>, Diagnostic> {
             slots.iter().zip(columns).map(|(slot, &at)| self.value(slot, cell(at), span)).collect()
@@ -143,7 +211,10 @@ impl Reader<'_> {
         let number = |at: usize, what: &str, fits: fn(f64) -> bool| match self.grid.number(cell(at), span)? {
             Some(x) if fits(x) => Ok(x),
             _ => Err(fault(
-                format!("{} is not {what}", words::quoted(cell(at))),
+                match cell(at) {
+                    "" => format!("the cell for {what} is empty"),
+                    text => format!("{} is not {what}", words::quoted(text)),
+                },
                 span,
                 "steps count from 0, and a probability is from 0 to 1",
             )),
@@ -200,7 +271,7 @@ impl Reader<'_> {
     /// States without a row act uniformly; `require_rows` sees that this never matters.
     fn rule(&self, entries: &Entries, warning: &mut Option<Diagnostic>) -> Result<Rule, Diagnostic> {
         let mdp = &self.tables.mdp;
-        let mut chances = uniform_chances(mdp);
+        let (mut chances, mut slips) = (uniform_chances(mdp), Slips::default());
         for (&state, rows) in entries.iter().filter(|(_, rows)| !rows.is_empty()) {
             let sum: f64 = rows.iter().map(|row| row.1).sum();
             let message = || {
@@ -211,7 +282,7 @@ impl Reader<'_> {
                 )
             };
             if (sum - 1.0).abs() > MOST_SLACK {
-                return Err(fault(message(), rows[0].2, "make each state's rows sum to 1, with at least six digits"));
+                slips.add(fault(message(), rows[0].2, "make each state's rows sum to 1, with at least six digits"));
             } else if (sum - 1.0).abs() > QUIET_SLACK && warning.is_none() {
                 let rescaled = Diagnostic::new(Code::Rescaled, message() + ", and were rescaled to 1");
                 *warning = Some(rescaled.label(rows[0].2, "rescaled").help("save it with all its digits"));
@@ -219,7 +290,7 @@ impl Reader<'_> {
             chances[mdp.choices(state)].fill(0.0);
             rows.iter().for_each(|&(choice, probability, _)| chances[choice] = probability / sum);
         }
-        Ok(Rule::Mixed(chances))
+        slips.finish().map(|()| Rule::Mixed(chances))
     }
 
     /// Checks that each state reached where there is a choice has a row. For one step, gives the states after it.

@@ -37,5 +37,6 @@ fn unmarked(bytes: &[u8]) -> &'static Encoding {
 pub fn with_plain_line_ends(text: &str) -> String {
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
     let others = ['\r', '\u{85}', '\u{2028}', '\u{2029}'];
-    if text.contains(others) { text.replace("\r\n", "\n").replace(others, "\n") } else { text.into() }
+    let has_others = if text.is_ascii() { text.contains('\r') } else { text.contains(others) };
+    if has_others { text.replace("\r\n", "\n").replace(others, "\n") } else { text.into() }
 }

@@ -1,6 +1,7 @@
 //! The one CSV reader: rows of cells, whatever the delimiter, and numbers as spreadsheets write them.
 
 use crate::diagnostic::{Code, Diagnostic, Span, words};
+use crate::limits::{Limit, Limits};
 use std::cell::OnceCell;
 
 /// The rows of a file that hold anything.
@@ -23,14 +24,29 @@ pub struct Row {
 
 const DELIMITERS: [u8; 5] = *b"\t;|, ";
 
+/// A cell kept as text takes about this much, with the copies that are made of it.
+const CELL_BYTES: u64 = 200;
+
+/// Refuses to keep so many cells as text at once.
+pub fn require_room(cells: usize, subject: &str, span: Span, limits: &Limits) -> Result<(), Diagnostic> {
+    if cells as u64 * CELL_BYTES / 1_000_000 <= limits.get(Limit::Memory) {
+        return Ok(());
+    }
+    Err(limits.refusal(Limit::Memory, subject).label(Span { end: span.start, ..span }, "too many cells"))
+}
+
 impl<'a> Grid<'a> {
-    pub fn new(file: u32, text: &'a str) -> Self {
+    pub fn new(file: u32, text: &'a str, limits: &Limits) -> Result<Self, Diagnostic> {
+        for (line, span) in records(file, text, 0).filter(|(line, _)| line.len() > 1000) {
+            let marks = line.bytes().filter(|byte| *byte != b' ' && DELIMITERS.contains(byte)).count();
+            require_room(marks.max(line.split_ascii_whitespace().count()), "this row", span, limits)?;
+        }
         let first = text.lines().next().unwrap_or_default();
         let (offset, delimiter) = match first.trim_matches('"').strip_prefix("sep=").map(str::as_bytes) {
             Some(&[delimiter]) => (first.len(), delimiter),
             _ => (0, delimiter_of(text)),
         };
-        Self { file, text, offset, delimiter, decimal_mark: OnceCell::new() }
+        Ok(Self { file, text, offset, delimiter, decimal_mark: OnceCell::new() })
     }
 
     pub fn is_comma_separated(&self) -> bool {
@@ -38,19 +54,36 @@ impl<'a> Grid<'a> {
     }
 
     pub fn rows(&self) -> impl Iterator<Item = Row> + use<'a> {
-        let Self { file, text, offset, delimiter, .. } = *self;
-        let mut start = offset;
-        let lines = std::iter::from_fn(move || {
-            let length = record_length(&text[start..])?;
-            let line = &text[start..start + length];
-            let span = Span::new(file, start..start + line.trim_end().len());
-            start += length;
-            Some((line, span))
-        });
-        let rows = lines
-            .filter(|(line, _)| !line.starts_with('#'))
-            .map(move |(line, span)| Row { cells: cells(line, delimiter), span });
-        rows.filter(|row| !row.cells.is_empty())
+        let delimiter = self.delimiter;
+        let lines = records(self.file, self.text, self.offset).filter(|(line, _)| !is_comment(line));
+        lines.map(move |(line, span)| Row { cells: cells(line, delimiter), span }).filter(|row| !row.cells.is_empty())
+    }
+
+    /// Found without cutting the other rows into cells.
+    pub fn last_row(&self) -> Option<Row> {
+        let is_filled = |line: &str| line.contains(|c| !is_blank(c) && c != '"' && c != self.delimiter as char);
+        let lines = records(self.file, self.text, self.offset);
+        let (line, span) = lines.filter(|(line, _)| !is_comment(line) && is_filled(line)).last()?;
+        Some(Row { cells: cells(line, self.delimiter), span })
+    }
+
+    /// The ways to read the titles and comments above a row as lists of `count` words, nearest first.
+    pub fn lists_above(&self, row: Span, count: usize) -> impl Iterator<Item = Vec<String>> + use<'a> {
+        let lines = self.text[..row.start as usize].lines().rev().take(20);
+        let lists = lines.flat_map(|line| DELIMITERS.map(|delimiter| cells(line.trim_start_matches('#'), delimiter)));
+        lists.filter(move |list| list.len() == count)
+    }
+
+    /// Where the first cell of a row that reads so stands, or else the row.
+    pub fn place(&self, cell: &str, row: Span) -> Span {
+        let line = &self.text[row.range()];
+        let is_edge = |c: Option<char>| c.is_none_or(|c| is_blank(c) || c == '"' || c == self.delimiter as char);
+        let is_whole =
+            |&at: &usize| is_edge(line[..at].chars().last()) && is_edge(line[at + cell.len()..].chars().next());
+        match line.match_indices(cell).map(|(at, _)| at).find(is_whole).filter(|_| !cell.is_empty()) {
+            Some(at) => Span::new(row.file, row.start as usize + at..row.start as usize + at + cell.len()),
+            None => row,
+        }
     }
 
     /// The number in a cell of the row at `span`, if it holds one. `1,234` and `1.234` are read as the rest of
@@ -84,37 +117,70 @@ impl<'a> Grid<'a> {
     }
 }
 
+fn records(file: u32, text: &str, mut start: usize) -> impl Iterator<Item = (&str, Span)> {
+    std::iter::from_fn(move || {
+        let length = record_length(&text[start..])?;
+        let line = &text[start..start + length];
+        let span = Span::new(file, start..start + line.trim_end().len());
+        start += length;
+        Some((line, span))
+    })
+}
+
+fn is_comment(line: &str) -> bool {
+    let first = || line.split(|c: char| c.is_whitespace() || ",;|".contains(c)).next().unwrap_or_default();
+    line.starts_with('#') && !is_error_value(first())
+}
+
+/// What a spreadsheet writes for a formula that failed, in any language: `#N/A`, `#DIV/0!`, `#NAME?`.
+fn is_error_value(cell: &str) -> bool {
+    let Some(word) = cell.strip_prefix('#') else { return false };
+    let is_shouted = word.contains(char::is_uppercase) && !word.contains(char::is_lowercase);
+    (is_shouted && word.ends_with(['!', '?']))
+        || ["N/A", "NA", "NV", "N/D", "N/B", "Н/Д", "GETTING_DATA"].contains(&word)
+}
+
+/// Whether the cell says that its number is missing.
+pub fn is_missing(cell: &str) -> bool {
+    let marks = ["na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "missing", "-", "?", "."];
+    marks.iter().any(|mark| cell.eq_ignore_ascii_case(mark)) || is_error_value(cell)
+}
+
+fn is_blank(c: char) -> bool {
+    c.is_whitespace() || c == '\u{200b}' || c == '\u{feff}'
+}
+
 /// Up to and including the first line end that is not inside quotes.
 fn record_length(text: &str) -> Option<usize> {
     let first = text.find('\n').map_or(text.len(), |at| at + 1);
+    if !text[..first].contains('"') {
+        return (first > 0).then_some(first);
+    }
     let mut quotes = 0;
     let closed = text.split_inclusive('\n').take(8).scan(0, |length, line| {
         *length += line.len();
         quotes += line.matches('"').count();
         Some((*length, quotes % 2 == 0))
     });
-    (first > 0).then(|| closed.into_iter().find(|&(_, closed)| closed).map_or(first, |(length, _)| length))
+    Some(closed.into_iter().find(|&(_, closed)| closed).map_or(first, |(length, _)| length))
 }
 
 fn cells(line: &str, delimiter: u8) -> Vec<String> {
-    let is_blank = |c: char| c.is_whitespace() || c == '\u{200b}' || c == '\u{feff}';
+    let is_kept = |cell: &String| delimiter != b' ' || !cell.is_empty();
     let tidy = |cell: &str| cell.trim_matches(is_blank).trim_matches('"').trim_matches(is_blank).to_string();
     let mut cells: Vec<String> = if line.contains('"') {
         let mut reader = csv::ReaderBuilder::new().has_headers(false).delimiter(delimiter).from_reader(line.as_bytes());
-        reader.records().flatten().next().iter().flatten().map(tidy).collect()
+        reader.records().flatten().next().iter().flatten().map(tidy).filter(is_kept).collect()
     } else {
-        line.split(delimiter as char).map(tidy).collect()
+        line.split(delimiter as char).map(tidy).filter(is_kept).collect()
     };
-    if delimiter == b' ' {
-        cells.retain(|cell| !cell.is_empty());
-    }
     cells.truncate(cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1));
     cells
 }
 
 /// The delimiter that cuts the last rows, which are past any title, into the most sensible cells.
 fn delimiter_of(text: &str) -> u8 {
-    let lines = text.lines().rev().filter(|line| line.contains(char::is_alphanumeric) && !line.starts_with('#'));
+    let lines = text.lines().rev().filter(|line| line.contains(char::is_alphanumeric) && !is_comment(line));
     let sample: Vec<&str> = lines.take(20).collect();
     let splits = |delimiter: u8| sample.iter().filter(|line| cells(line, delimiter).len() > 1).count();
     let is_sound = |delimiter: u8| {

@@ -1,7 +1,8 @@
 //! A CSV file as an array of numbers, told apart from its title, header and row labels.
 
-use super::grid::{Grid, Row, is_number};
+use super::grid::{Grid, Row, is_missing, is_number, require_room};
 use crate::diagnostic::{Code, Diagnostic, Span, words};
+use crate::limits::Limits;
 use ndarray::{Array2, ArrayD, Axis};
 
 /// An array read from a file.
@@ -23,78 +24,157 @@ fn fault(message: String, span: Span, help: &str) -> Diagnostic {
     Diagnostic::new(Code::Data, message).label(span, "in this row").help(help)
 }
 
-pub fn read(file: u32, text: &str) -> Result<Data, Diagnostic> {
-    let grid = Grid::new(file, text);
-    let mut rows: Vec<Row> = grid.rows().collect();
-    drop_empty_margin(&mut rows);
-    let Some(first) = first_data_row(&rows) else {
+/// The rows of a grid, read again whenever they are needed, as keeping their cells would take far more memory than
+/// their numbers.
+struct Sheet<'a> {
+    grid: Grid<'a>,
+    /// Empty columns to the left of the table.
+    margin: usize,
+}
+
+fn indent(row: &Row) -> usize {
+    row.cells.iter().take_while(|cell| cell.is_empty()).count()
+}
+
+impl<'a> Sheet<'a> {
+    fn new(grid: Grid<'a>) -> Self {
+        let indents = || grid.rows().filter(|row| row.cells.iter().any(|cell| is_number(cell))).map(|row| indent(&row));
+        let margin = if indents().any(|indent| indent == 0) { 0 } else { indents().min().unwrap_or(0) };
+        Self { grid, margin }
+    }
+
+    fn trimmed(&self, mut row: Row) -> Row {
+        row.cells.drain(..indent(&row).min(self.margin));
+        row
+    }
+
+    fn rows_from(&self, first: usize) -> impl Iterator<Item = Row> {
+        self.grid.rows().skip(first).map(|row| self.trimmed(row))
+    }
+
+    fn first_column(&self, first: usize) -> impl Iterator<Item = String> {
+        self.rows_from(first).map(|mut row| row.cells.swap_remove(0))
+    }
+
+    fn first_data_row(&self) -> Option<usize> {
+        let width = self.trimmed(self.grid.last_row()?).cells.len();
+        let (first, top) = self.rows_from(0).enumerate().find(|(_, row)| is_data(&row.cells, width))?;
+        let above = first.checked_sub(1).and_then(|above| self.rows_from(above).next());
+        let has_header = above.is_some_and(|above| above.cells.len() + 1 >= top.cells.len().max(3));
+        Some(first + usize::from(!has_header && self.is_header(&top.cells, first + 1)))
+    }
+
+    /// Whether a row that holds numbers heads the rows from `below`. Where it may as well be data with a slip in its
+    /// first cell, it is taken for that, and so refused.
+    fn is_header(&self, top: &[String], below: usize) -> bool {
+        let (corner, heads) = (&top[0], &top[1..]);
+        if is_number(corner) || is_missing(corner) || is_damaged(corner) || heads.is_empty() {
+            return false;
+        }
+        let column: Vec<String> = self.first_column(below).take(heads.len().max(1000) + 1).collect();
+        let Some(is_over_numbers) = column.first().map(|cell| is_number(cell)) else { return false };
+        let has_words = heads.iter().any(|cell| !is_number(cell) && !is_missing(cell) && !is_damaged(cell));
+        if corner.is_empty() && is_over_numbers && !has_words {
+            let is_alike = || positions(&column, heads).is_some();
+            return is_count(&column) || (heads.len() > 1 && is_count(heads)) || is_alike();
+        }
+        is_corner(corner)
+            || (is_over_numbers && has_words)
+            || (column.len() == heads.len() && heads.len() > 1 && is_count(heads))
+    }
+
+    fn has_row_labels(&self, header: Option<&Row>, first: usize, width: usize) -> bool {
+        let column = || self.first_column(first);
+        let announced = header.is_some_and(|header| {
+            let heads: hashbrown::HashSet<&String> = header.cells[1..].iter().collect();
+            let named_alike = || column().all(|label| heads.contains(&label)) && column().count() + 1 == width;
+            header.cells.len() < width || is_corner(&header.cells[0]) || named_alike()
+        });
+        announced || (column().all(|cell| !is_number(&cell)) && !column().all(|cell| is_missing(&cell)))
+    }
+}
+
+/// `are_names` tells whether some words are the values of a variable. If so they are labels even in a comment,
+/// which is how NumPy writes a header.
+pub fn read(file: u32, text: &str, limits: &Limits, are_names: impl Fn(&[String]) -> bool) -> Result<Data, Diagnostic> {
+    let sheet = Sheet::new(Grid::new(file, text, limits)?);
+    let top = |first| sheet.rows_from(first).next().map(|row| (first, row.cells.len(), row.span));
+    let Some((first, width, top)) = sheet.first_data_row().and_then(top) else {
         return Err(Diagnostic::new(Code::Data, "this file holds no row of numbers")
             .label(Span::new(file, 0..0), "read as CSV")
             .help("write one row a line, with a comma, semicolon, tab or space between numbers"));
     };
-    let (above, body) = rows.split_at(first);
-    let width = body[0].cells.len();
-    let header = above.last().filter(|row| row.cells.len() == width || (row.cells.len() + 1 == width && width > 2));
-    let labelled = usize::from(width > 1 && has_row_labels(header, body));
-    let mut values = Vec::with_capacity(body.len() * width);
-    for row in body {
+    let above = first.checked_sub(1).and_then(|above| sheet.rows_from(above).next());
+    let header = above.filter(|row| row.cells.len() == width || (row.cells.len() + 1 == width && width > 2));
+    let labelled = usize::from(width > 1 && sheet.has_row_labels(header.as_ref(), first, width));
+    let (mut values, mut row_labels, mut spans) = (Vec::new(), Vec::new(), Vec::new());
+    for mut row in sheet.rows_from(first) {
         if row.cells.len() != width {
             let message = format!("this row has {}, but the first has {width}", words::count(row.cells.len(), "cell"));
             let help = "give every row the same cells, with 0 written out, and keep notes above the table";
-            return Err(fault(message, row.span, help).label(body[0].span, "the first row"));
+            return Err(fault(message, row.span, help).label(top, "the first row"));
         }
         for cell in &row.cells[labelled..] {
-            values.push(grid.number(cell, row.span)?.ok_or_else(|| not_a_number(cell, row.span))?);
+            let slip = || not_a_number(cell, sheet.grid.place(cell, row.span), row.span == top && header.is_none());
+            values.push(sheet.grid.number(cell, row.span)?.ok_or_else(slip)?);
         }
+        if sheet.grid.is_comma_separated() && header.is_none() && labelled == 0 {
+            refuse_decimal_commas(&row)?;
+        }
+        if labelled == 1 {
+            require_room(row_labels.len(), "the column of labels", row.span, limits)?;
+            row_labels.push(row.cells.swap_remove(0));
+        }
+        spans.extend((width > 1 || spans.is_empty()).then_some(row.span));
     }
-    if grid.is_comma_separated() && header.is_none() && labelled == 0 {
-        refuse_decimal_commas(body)?;
+    let (height, width) = (values.len() / (width - labelled), width - labelled);
+    let mut column_labels =
+        header.map_or(Vec::new(), |mut row| row.cells.split_off(row.cells.len().saturating_sub(width)));
+    let listed_above = |count| sheet.grid.lists_above(top, count).find(|list| are_names(list));
+    if width == 1 && labelled == 0 {
+        row_labels = listed_above(height).unwrap_or_default();
+    } else if !are_names(&column_labels) && (column_labels.is_empty() || labelled == 0) {
+        column_labels = listed_above(width).unwrap_or(column_labels);
     }
-    let row_labels = body.iter().filter(|_| labelled == 1).map(|row| row.cells[0].clone()).collect();
-    let column_labels = header
-        .map_or(Vec::new(), |row| row.cells[row.cells.len() - (width - labelled).min(row.cells.len())..].to_vec());
-    let values = Array2::from_shape_vec((body.len(), width - labelled), values).unwrap_or_default();
-    let spans = body.iter().map(|row| row.span).collect();
+    let values = Array2::from_shape_vec((height, width), values).unwrap_or_default();
     Ok(arrange(values, [row_labels, column_labels], spans))
 }
 
-fn not_a_number(cell: &str, span: Span) -> Diagnostic {
-    match cell {
+fn not_a_number(cell: &str, span: Span, may_be_header: bool) -> Diagnostic {
+    let diagnostic = match cell {
         "" => fault("a cell is empty".into(), span, "write the number, even where it is 0"),
-        _ => fault(
-            format!("{} is not a number", words::quoted(cell)),
-            span,
-            "text can stand only in the header and the first column",
-        ),
-    }
-}
-
-/// A table that starts in a spreadsheet's second column or further.
-fn drop_empty_margin(rows: &mut [Row]) {
-    let indent = |row: &Row| row.cells.iter().take_while(|cell| cell.is_empty()).count();
-    let margin = rows.iter().filter(|row| row.cells.iter().any(|cell| is_number(cell))).map(indent).min().unwrap_or(0);
-    for row in rows {
-        let empty = indent(row).min(margin);
-        row.cells.drain(..empty);
-    }
-}
-
-fn first_data_row(rows: &[Row]) -> Option<usize> {
-    let width = rows.last()?.cells.len();
-    let is_data = |row: &Row| match &row.cells[..] {
-        [only] => is_number(only),
-        // A row with one number and one slip is data at fault, not a header.
-        [first, rest @ ..] if is_number(first) => rest.iter().any(|cell| is_number(cell)) || rest.len() + 1 == width,
-        [_, rest @ ..] => rest.len() + 1 >= width && rest.iter().any(|cell| is_number(cell)),
-        [] => false,
+        _ => Diagnostic::new(Code::Data, format!("{} is not a number", words::quoted(cell)))
+            .label(span, "in this cell")
+            .help(match is_missing(cell) {
+                true => "fill in the number that is missing",
+                false => "text can stand only in the header and the first column",
+            }),
     };
-    let first = rows.iter().position(is_data)?;
-    let (top, below) = (&rows[first].cells, &rows[first + 1..]);
-    // A header of numbers gives itself away by its corner, or by counting the columns of a square table.
-    let over_numbers = below.first().is_some_and(|row| is_number(&row.cells[0]));
-    let counts = top.len() == below.len() + 1 && is_count(&top[1..]);
-    let is_header = !is_number(&top[0]) && !below.is_empty() && (is_corner(&top[0]) || over_numbers || counts);
-    Some(first + usize::from(is_header && (first == 0 || rows[first - 1].cells.len() + 1 < top.len().max(3))))
+    if may_be_header && !is_missing(cell) {
+        return diagnostic
+            .help("if this row is a header, give every column a name, or write `from` above the row labels");
+    }
+    diagnostic
+}
+
+/// More like a number with a slip in it than a name: `1.5x`, `O.1`, `$5`, but not `x1` or `1st`.
+fn is_damaged(cell: &str) -> bool {
+    let (digits, letters) = (cell.matches(char::is_numeric).count(), cell.matches(char::is_alphabetic).count());
+    let (has_point, starts_as_name) = (cell.contains('.'), cell.starts_with(char::is_alphabetic));
+    digits > 0 && if starts_as_name { has_point && letters == 1 } else { has_point || letters <= digits }
+}
+
+/// Whether a row is meant as numbers, with or without a label, in a table so wide.
+fn is_data(cells: &[String], width: usize) -> bool {
+    let has_number = |cells: &[String]| cells.iter().any(|cell| is_number(cell));
+    match cells {
+        [only] => is_number(only) || (width == 1 && (is_missing(only) || is_damaged(only))),
+        // A row with one number and one slip is data at fault, not a header.
+        [first, rest @ ..] if is_number(first) => has_number(rest) || cells.len() == width,
+        [first, only] if width == 2 && !is_corner(first) && !is_damaged(first) && is_damaged(only) => true,
+        [_, rest @ ..] => cells.len() >= width && (has_number(rest) || rest.iter().all(|cell| is_missing(cell))),
+        [] => false,
+    }
 }
 
 fn is_corner(cell: &str) -> bool {
@@ -109,29 +189,15 @@ fn is_count(labels: &[String]) -> bool {
         && numbers.first().is_some_and(|&low| low <= 1 && numbers.iter().copied().eq(low..low + labels.len()))
 }
 
-fn has_row_labels(header: Option<&Row>, body: &[Row]) -> bool {
-    let column: Vec<String> = body.iter().map(|row| row.cells[0].clone()).collect();
-    let announced = header.is_some_and(|header| {
-        let named_alike = column.iter().all(|label| header.cells[1..].contains(label));
-        header.cells.len() < body[0].cells.len()
-            || is_corner(&header.cells[0])
-            || (named_alike && column.len() + 1 == header.cells.len())
-    });
-    announced || column.iter().all(|cell| !is_number(cell))
-}
-
 /// One column of `0,9` and `0,05` would otherwise be read as two columns of integers.
-fn refuse_decimal_commas(body: &[Row]) -> Result<(), Diagnostic> {
+fn refuse_decimal_commas(row: &Row) -> Result<(), Diagnostic> {
     let has_leading_zero =
         |cell: &str| cell.len() > 1 && cell.starts_with('0') && cell.bytes().all(|byte| byte.is_ascii_digit());
-    match body.iter().find(|row| row.cells[1..].iter().any(|cell| has_leading_zero(cell))) {
-        None => Ok(()),
-        Some(row) => Err(fault(
-            "a comma here may mark decimals or separate cells".into(),
-            row.span,
-            "write decimal points, or separate cells with `;`",
-        )),
+    if !row.cells[1..].iter().any(|cell| has_leading_zero(cell)) {
+        return Ok(());
     }
+    let help = "write decimal points, or separate cells with `;`";
+    Err(fault("a comma here may mark decimals or separate cells".into(), row.span, help))
 }
 
 impl Data {
@@ -174,11 +240,14 @@ fn arrange(values: Array2<f64>, labels: [Vec<String>; 2], rows: Vec<Span>) -> Da
 
 /// Where each name stands among the labels, if they are the same names. Letter case counts only where it must.
 pub fn positions(labels: &[String], names: &[String]) -> Option<Vec<usize>> {
+    if labels.len() != names.len() {
+        return None;
+    }
     let by = |key: fn(&str) -> String| {
         let mut places: hashbrown::HashMap<String, usize> = labels.iter().map(|label| key(label)).zip(0..).collect();
         names.iter().map(|name| places.remove(&key(name))).collect::<Option<Vec<usize>>>()
     };
-    by(str::to_string).or_else(|| by(loosely)).filter(|_| labels.len() == names.len())
+    by(str::to_string).or_else(|| by(loosely))
 }
 
 /// A label without what a spreadsheet's user would not count as a difference.
