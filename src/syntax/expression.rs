@@ -71,6 +71,12 @@ impl Builder<'_> {
                 indices.extend(self.expressions(pair));
                 ExprKind::Index(array, indices)
             }
+            (Rule::index, ExprKind::Array(row)) if is_flat(&row) && Parts::of(pair.clone()).count() > 1 => {
+                let diagnostic = Diagnostic::new(Code::Syntax, "a comma is missing between two rows")
+                    .label(self.span(&pair), "no comma before this row")
+                    .help("put a comma after each row, even at the end of a line: `[[0.9, 0.1], [0.2, 0.8]]`");
+                return self.broken(diagnostic, span);
+            }
             (Rule::index, kind) => ExprKind::Index(Box::new(Expr { kind, span: operand.span }), self.expressions(pair)),
             (Rule::arguments, ExprKind::Name(text)) => self.call(Name { text, span: operand.span }, pair),
             (Rule::prime, ExprKind::Name(name)) => ExprKind::Next(name),
@@ -127,6 +133,10 @@ impl Builder<'_> {
             Rule::name => ExprKind::Name(self.name(&pair).text),
             Rule::group => self.expression(Parts::of(pair).required()).kind,
             Rule::array => self.array(pair),
+            Rule::row => {
+                let (text, inside) = (pair.as_str(), Span { start: span.start + 1, end: span.end - 1, ..span });
+                ExprKind::Array(vec![self.numbers(&text[1..text.len() - 1], inside)])
+            }
             Rule::conditional => {
                 let mut parts = self.expressions(pair).into_iter();
                 let otherwise = parts.next_back().expect("the grammar requires `else`");
@@ -156,8 +166,7 @@ impl Builder<'_> {
         while let Some(part) = parts.next() {
             let span = self.span(&part);
             elements.push(if part.as_rule() == Rule::numbers {
-                let numbers = part.as_str().split(',').map(|text| self.fraction(text.trim(), span)).collect();
-                Expr { kind: Option::map_or(numbers, ExprKind::Broken, ExprKind::Numbers), span }
+                self.numbers(part.as_str(), span)
             } else {
                 self.element(part, &mut parts)
             });
@@ -179,6 +188,11 @@ impl Builder<'_> {
                 self.broken(diagnostic, elements[at].span).kind
             }
         }
+    }
+
+    fn numbers(&mut self, text: &str, span: Span) -> Expr {
+        let numbers = text.split(',').map(|text| self.fraction(text.trim_ascii(), span)).collect();
+        Expr { kind: Option::map_or(numbers, ExprKind::Broken, ExprKind::Numbers), span }
     }
 
     /// An expression with any `for` clauses that follow it.
@@ -236,6 +250,12 @@ impl Builder<'_> {
         }
         number
     }
+}
+
+/// Whether the elements are sure to be single values, so that the array cannot take two indices.
+fn is_flat(elements: &[Expr]) -> bool {
+    use ExprKind::*;
+    elements.iter().any(|element| matches!(element.kind, Number(_) | Numbers(_) | Bool(_) | Negate(_) | Chain(..)))
 }
 
 fn operator(symbol: &str) -> Operator {

@@ -4,6 +4,11 @@ use super::parser::Rule;
 use super::symbols::{first_word, last_word};
 use super::unexpected::Unexpected;
 
+pub const PRISM_WORDS: [&str; 9] =
+    ["mdp", "dtmc", "ctmc", "pta", "pomdp", "module", "endmodule", "rewards", "endrewards"];
+pub const PRISM: &str = "this looks like PRISM, which is not supported yet; declare variables as `state x: 0..9 = 0` \
+                         and their updates in `transition { }`";
+
 pub fn advice(error: &Unexpected) -> Option<String> {
     let (before, found, after) = (error.before(), error.found(), error.after());
     let line = &before[before.rfind('\n').map_or(0, |at| at + 1)..];
@@ -12,6 +17,11 @@ pub fn advice(error: &Unexpected) -> Option<String> {
     let starts_line = line.trim().is_empty();
     let is_digit = |c: char| c.is_ascii_digit();
     let starts_value = found.starts_with(|c: char| c.is_alphanumeric() || ".([".contains(c));
+    let lists_names = matches!(
+        (keyword, inside),
+        ("states" | "actions" | "observations", None) | ("state" | "action" | "param", Some(b'{'))
+    );
+    let follows_name = error.expects(Rule::comma) && last_word(before).starts_with(char::is_alphabetic);
     let advice = match found {
         "//" | "/*" | "%" if starts_line || found == "/*" || !error.expects(Rule::plus) => "a comment starts with `#`",
         "*" if before.ends_with('/') => "a comment starts with `#`",
@@ -75,10 +85,7 @@ pub fn advice(error: &Unexpected) -> Option<String> {
         "in" if error.expects(Rule::colon) => "write `:` before the domain: `state x: 0..9`",
         "in" if error.expects(Rule::plus) => "write the two comparisons: `a <= x and x <= b`",
         "\\" => "no mark is needed: a line that ends in an operator or a comma goes on",
-        "mdp" | "dtmc" | "ctmc" | "pta" | "module" | "endmodule" | "rewards" | "endrewards" if error.at == 0 => {
-            "this looks like PRISM, which is not supported yet; declare variables as `state x: 0..9 = 0` and their \
-             updates in `transition { }`"
-        }
+        _ if error.at == 0 && PRISM_WORDS.contains(&found) => PRISM,
         "discount" if error.at == 0 => "the discount belongs to the objective: `minimize discounted(cost, 0.95)`",
         _ if keyword == "const" && matches!(last_word(before), "int" | "double" | "bool" | "float" | "real") => {
             "a constant needs no type: `const N = 99`"
@@ -91,6 +98,9 @@ pub fn advice(error: &Unexpected) -> Option<String> {
         }
         _ if keyword == "transition" && starts_line && found == "[" => {
             "in place of guarded commands, write `if condition { choose { 0.5 => x' = 1; else => stay } }`"
+        }
+        _ if lists_names && follows_name && found.starts_with(char::is_alphabetic) => {
+            return Some(format!("separate the names with commas: `{}, {found}`", last_word(before)));
         }
         _ => return None,
     };

@@ -1,6 +1,7 @@
 //! Cuts a file into declarations, decides which line ends count, and checks brackets and nesting.
 //! pest has no recovery and recurses without bound, so it gets one sound declaration at a time.
 
+use super::foreign::Foreign;
 use super::symbols::{self, KEYWORDS, RESERVED, first_word, is_letter, last_word};
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::limits::NESTING;
@@ -14,6 +15,8 @@ pub struct Layout {
     pub balanced: bool,
     /// What pest's memory grows with.
     pub tokens: u64,
+    /// Faults that `text` no longer shows.
+    pub mended: Vec<Diagnostic>,
 }
 
 pub struct Chunk {
@@ -40,8 +43,10 @@ struct Scanner<'a> {
 }
 
 pub fn layout(file: u32, source: &str) -> Layout {
-    let plain = symbols::plain(source);
-    let layout = Layout { text: String::new(), chunks: Vec::new(), balanced: is_balanced(&plain), tokens: 0 };
+    let mut foreign = Foreign::default();
+    let plain = symbols::plain(source, &mut foreign);
+    let mended = foreign.faults(|range| symbols::span_in(file, source, range));
+    let layout = Layout { text: String::new(), chunks: Vec::new(), balanced: is_balanced(&plain), tokens: 0, mended };
     let (joined, open) = (Vec::new(), Vec::new());
     let mut scanner = Scanner { file, plain: &plain, layout, joined, open, depth: 0, start: 0, fault: None };
     scanner.scan();

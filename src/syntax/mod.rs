@@ -3,9 +3,11 @@
 pub mod ast;
 mod declaration;
 mod expression;
+mod foreign;
 mod habits;
 mod layout;
 pub mod load;
 mod parser;
+mod rows;
 mod symbols;
 mod unexpected;

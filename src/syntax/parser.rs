@@ -1,10 +1,12 @@
 //! Runs the grammar over each declaration, and recovers from those that fail.
 
 use super::ast::{Declaration, DeclarationKind, Name, Setting};
-use super::layout::{Chunk, layout};
+use super::habits;
+use super::layout::{Chunk, Layout, layout};
+use super::rows;
 use super::symbols::{self, KEYWORDS, first_word, is_letter, span_in};
 use super::unexpected::{Unexpected, intended_keyword};
-use crate::diagnostic::{Diagnostics, Span};
+use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span};
 use crate::limits::{Limit, Limits};
 use pest::Parser;
 use pest::error::{ErrorVariant, InputLocation};
@@ -96,6 +98,14 @@ pub fn parse_file(file: u32, source: &str, limits: &Limits, diagnostics: &mut Di
         diagnostics.push(limits.refusal(Limit::Tokens, "this file").label(span, "in this file").help(advice));
         return vec![everything(span)];
     }
+    if let Some(range) = sign_of_prism(&layout) {
+        let span = span_in(file, source, range);
+        let diagnostic =
+            Diagnostic::new(Code::Syntax, "this file is in another language").label(span, "a word of PRISM");
+        diagnostics.push(diagnostic.help(habits::PRISM));
+        return vec![everything(span)];
+    }
+    diagnostics.extend(layout.mended);
     let mut declarations = Vec::new();
     for Chunk { range, fault } in layout.chunks {
         let (text, span) = (&layout.text[range.clone()], span_in(file, source, range.clone()));
@@ -122,6 +132,13 @@ pub fn parse_file(file: u32, source: &str, limits: &Limits, diagnostics: &mut Di
     declarations
 }
 
+/// The first word that shows the whole file to be PRISM's, of which every line would be a fault.
+fn sign_of_prism(layout: &Layout) -> Option<Range<usize>> {
+    let words = || layout.chunks.iter().map(|chunk| (chunk.range.start, first_word(&layout.text[chunk.range.clone()])));
+    words().find(|&(_, word)| word == "endmodule")?;
+    words().find(|(_, word)| habits::PRISM_WORDS.contains(word)).map(|(at, word)| at..at + word.len())
+}
+
 fn ends_in_brace(declaration: &Declaration, source: &str) -> bool {
     source[declaration.span.range()].ends_with('}')
         || matches!(declaration.kind, DeclarationKind::Broken { keyword: "", .. })
@@ -130,7 +147,7 @@ fn ends_in_brace(declaration: &Declaration, source: &str) -> bool {
 /// Parses the `NAME=VALUE` of a command-line flag.
 pub fn parse_setting(file: u32, source: &str, diagnostics: &mut Diagnostics) -> Option<Setting> {
     let layout = layout(file, source);
-    if let Some(fault) = layout.chunks.into_iter().find_map(|chunk| chunk.fault) {
+    if let Some(fault) = layout.chunks.into_iter().filter_map(|chunk| chunk.fault).chain(layout.mended).next() {
         diagnostics.push(fault);
         return None;
     }
@@ -141,7 +158,7 @@ impl Builder<'_> {
     fn parse<T>(&mut self, rule: Rule, text: &str, build: fn(&mut Self, Pair) -> T) -> Option<T> {
         let mut text = std::borrow::Cow::Borrowed(text);
         for _ in 0..MOST_ERRORS_IN_A_BLOCK {
-            let error = match Grammar::parse(rule, &text) {
+            let error = match Grammar::parse(rule, &rows::marked(&text)) {
                 Ok(mut pairs) => return pairs.next().map(|pair| build(self, pair)),
                 Err(error) => error,
             };

@@ -1,5 +1,6 @@
 //! Characters as people paste them, to the ASCII that the grammar knows. Every byte keeps its offset.
 
+use super::foreign::Foreign;
 use crate::diagnostic::Span;
 
 /// The words that begin a declaration, each with an example.
@@ -75,22 +76,31 @@ fn ascii(c: char) -> Option<&'static str> {
         '²' => "^2",
         '³' => "^3",
         '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}' | '\u{feff}' => " ",
-        // The grammar's mark for a cut-out statement must not come from a file.
-        '\u{1}' => "\u{2}",
+        // The grammar's marks for a cut-out statement and a row of numbers must not come from a file.
+        '\u{1}' | '\u{3}' => "\u{2}",
         _ if c.is_whitespace() && c != '\n' => " ",
         _ => return None,
     })
 }
 
 /// The text with comments blank, the inside of each string made of `_`, and symbols in ASCII.
-pub fn plain(text: &str) -> String {
+pub fn plain(text: &str, foreign: &mut Foreign) -> String {
     let mut out = String::with_capacity(text.len());
     let pad = |out: &mut String, c: char, n: usize| out.extend(std::iter::repeat_n(c, n));
     while let Some(c) = text[out.len()..].chars().next() {
         let rest = &text[out.len()..];
         let line = || &rest[..rest.find('\n').unwrap_or(rest.len())];
-        if c == '#' {
+        let ordinary = rest.bytes().take_while(|byte| matches!(byte, b' ' | b'&'..=b'.' | b'0'..=b'~')).count();
+        if ordinary > 0 {
+            out.push_str(&rest[..ordinary]);
+        } else if c == '#' {
             pad(&mut out, ' ', line().len());
+        } else if let Some(length) = foreign.comment(&out, rest) {
+            pad(&mut out, ' ', length);
+        } else if let Some(mark) = (c == '\n').then(|| foreign.continuation(&out)).flatten() {
+            let length = out.len() + 1 - mark;
+            out.truncate(mark);
+            pad(&mut out, ' ', length);
         } else if is_quote(c) {
             let closes = |d: char| d == '\n' || if c == '"' { d == '"' } else { is_quote(d) };
             let inside = &rest[c.len_utf8()..];
