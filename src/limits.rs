@@ -49,6 +49,11 @@ impl Limits {
         self.0[limit as usize]
     }
 
+    pub fn with_at_most(mut self, limit: Limit, most: u64) -> Self {
+        self.0[limit as usize] = self.get(limit).min(most);
+        self
+    }
+
     /// Applies one `NAME=VALUE`.
     pub fn set(&mut self, assignment: &str) -> Result<(), Diagnostic> {
         let (name, value) = assignment.split_once('=').unwrap_or((assignment, ""));

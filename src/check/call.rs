@@ -127,6 +127,19 @@ impl<'a> Checker<'a, '_> {
             "clamp" => {
                 let (x, low, high) =
                     (self.number(first), self.number(&call.arguments[1]), self.number(&call.arguments[2]));
+                if let (Some(low), Some(high)) = (low?.term.number(), high?.term.number())
+                    && low > high
+                {
+                    let message = format!("nothing lies between {} and {}", words::number(low), words::number(high));
+                    let bounds = call.arguments[1].span.to(call.arguments[2].span);
+                    return self.error(
+                        Code::Domain,
+                        bounds,
+                        message,
+                        "empty",
+                        "put the lower bound first: `clamp(x, low, high)`",
+                    );
+                }
                 let raised = self.arithmetic([Opcode::Max, Opcode::MaxReal], x?, low?, span);
                 self.arithmetic([Opcode::Min, Opcode::MinReal], raised, high?, span)
             }

@@ -1,6 +1,6 @@
 //! The checker's state, and the order of its work.
 
-use super::resolve::resolve;
+use super::resolve::{Unused, resolve};
 use super::symbols::{Symbols, Text, defined_name, duplicate};
 use super::table::Rescaled;
 use super::value::{Scalar, Value};
@@ -43,10 +43,12 @@ pub struct Checker<'a, 'b> {
     pub observe: Routine,
     pub costs: Vec<Formula>,
     pub rescaled: Rescaled,
+    pub has_allow: bool,
     steps: u64,
     elements: u64,
     exhausted: bool,
     unused: Vec<usize>,
+    unused_locals: Vec<Unused>,
 }
 
 impl<'a, 'b> Checker<'a, 'b> {
@@ -58,7 +60,7 @@ impl<'a, 'b> Checker<'a, 'b> {
         diagnostics: &'b mut Diagnostics,
     ) -> Self {
         let symbols = Symbols::collect(text, diagnostics);
-        let order = resolve(text, &symbols, sources, diagnostics);
+        let (order, unused_locals) = resolve(text, &symbols, sources, diagnostics);
         let roles = [Role::State, Role::Action, Role::Observation, Role::Param];
         let mut checker = Checker {
             text,
@@ -82,10 +84,12 @@ impl<'a, 'b> Checker<'a, 'b> {
             observe: Routine::default(),
             costs: Vec::new(),
             rescaled: Rescaled::default(),
+            has_allow: text.with_keyword("allow").next().is_some(),
             steps: 0,
             elements: 0,
             exhausted: false,
             unused: order.unused,
+            unused_locals,
         };
         checker.check_overrides();
         order.early.into_iter().for_each(|at| checker.define(at));
@@ -278,6 +282,20 @@ impl<'a, 'b> Checker<'a, 'b> {
 
     /// A name that looks unused may have been misspelt where it is used, so this waits for a sound file.
     fn warn_of_unused(&mut self) {
+        for Unused { name, hides } in &self.unused_locals {
+            if name.span.file == self.text.syntax.file && !self.diagnostics.has_errors() {
+                let message = format!("{} is never used", words::quoted(&format!("let {}", name.text)));
+                self.diagnostics.push(Diagnostic::new(Code::Unused, message).label(name.span, "unused").help(
+                    match hides {
+                        true => {
+                            "a `let` makes a new name for the rest of its block, and leaves the outer one as it was: \
+                             compute the value at once, with `if ... then ... else ...` or `sum(...)`"
+                        }
+                        false => "use it, remove it, or start its name with `_`",
+                    },
+                ));
+            }
+        }
         for declaration in self.unused.iter().map(|&at| self.text.declarations[at]) {
             let keyword = declaration.kind.keyword();
             if let Some(name) = defined_name(declaration)

@@ -19,6 +19,8 @@ const MOST_LISTED: usize = 1 << 20;
 pub struct Distribution {
     law: Law,
     arguments: Vec<Term>,
+    /// What each position stands for, where that is not itself.
+    values: Option<Vec<Term>>,
     ty: Type,
     span: Span,
 }
@@ -40,15 +42,34 @@ impl<'a> Checker<'a, '_> {
         for &argument in &arguments {
             self.require(argument, scope, expr.span)?;
         }
-        let mut distribution = Distribution { law, arguments, ty, span: expr.span };
+        let mut distribution = Distribution { law, arguments, values: None, ty, span: expr.span };
+        self.follow_loop(&mut distribution, &call.arguments[0])?;
         self.list_if_constant(&mut distribution, guard)?;
         Ok(distribution)
     }
 
+    /// A draw over `e for i in a..b` gives `i`. In square brackets that is an array, and gives a position.
+    fn follow_loop(&mut self, distribution: &mut Distribution, argument: &'a Expr) -> Checked<()> {
+        let ExprKind::Generator(body, clauses) = &argument.kind else { return Ok(()) };
+        let ([clause], true) = (&clauses[..], body.span.start == argument.span.start) else { return Ok(()) };
+        let mut values = Vec::new();
+        self.generate(clauses, Term::TRUE, &mut |this, _| {
+            if let Some(Ok(Value::Scalar(value))) = this.local(&clause.variable.text) {
+                values.push(value.term);
+                distribution.ty = value.ty;
+            }
+            Ok(())
+        })?;
+        distribution.values = Some(values).filter(|values| (0..values.len()).any(|at| values[at] != Term::count(at)));
+        Ok(())
+    }
+
     pub fn draw(&mut self, distribution: &Distribution, guard: Term) -> Scalar {
-        let Distribution { law, arguments, ty, span } = distribution;
-        let draw = Draw { law: law.clone(), arguments: arguments.clone(), guard, span: *span, arms: Vec::new() };
-        Scalar { term: self.at(*span).draw(draw), ty: *ty }
+        let Distribution { law, arguments, values, ty, span } = distribution;
+        let arms = vec![*span; usize::from(values.is_some())];
+        let graph = self.at(*span);
+        let drawn = graph.draw(Draw { law: law.clone(), arguments: arguments.clone(), guard, span: *span, arms });
+        Scalar { term: values.as_ref().map_or(drawn, |values| graph.switch(drawn, values.clone())), ty: *ty }
     }
 
     fn law(&mut self, call: &'a Call) -> Checked<(Law, Vec<Term>, Type)> {

@@ -2,19 +2,17 @@
 //! whether it was written as a matrix or as statements.
 
 use super::checker::Checker;
+use super::matrix::{Matrix, Picks, Pool};
 use super::scope::Scope;
 use super::symbols::duplicate;
 use super::table::Side;
 use super::value::{Type, Value};
 use crate::diagnostic::{Checked, Code, Diagnostic, Reported, Span, words};
 use crate::program::arithmetic::Opcode;
-use crate::program::graph::{Draw, Term};
-use crate::program::law::Law;
-use crate::program::rows::Rows;
+use crate::program::graph::Term;
 use crate::program::space::{Domain, Slot};
 use crate::program::{Assertion, Formula, Routine};
 use crate::syntax::ast::{Block, Body, Declaration, DeclarationKind, Expr, Role};
-use std::sync::Arc;
 
 /// A `transition` or `observation` declaration.
 struct Rule<'a> {
@@ -27,16 +25,6 @@ struct Rule<'a> {
 enum Form<'a> {
     Matrix(&'a Expr),
     Block(&'a Block),
-}
-
-/// How a matrix picks a column for the present row.
-struct Matrix<'s> {
-    /// The role that picks the row, and its side; `None` for a single row.
-    rows: Option<(Role, &'s Side)>,
-    columns: &'s Side,
-    scope: Scope,
-    /// Names it in a message.
-    context: String,
 }
 
 fn plain_routine(values: Vec<Term>, span: Span) -> Routine {
@@ -216,7 +204,7 @@ impl<'a> Checker<'a, '_> {
             Ok(serving) => Term::count(serving[0]),
             Err(_) => Term::Integer(-1),
         };
-        let mut parts = Vec::new();
+        let (mut parts, mut pool) = (Vec::new(), Pool::default());
         for (at, rule) in rules.iter().enumerate() {
             let guard = self.graph.apply(Opcode::Equal, rule_now, Term::count(at));
             parts.push(match rule.form {
@@ -224,10 +212,18 @@ impl<'a> Checker<'a, '_> {
                     let present = self.present_state();
                     self.routine(block, Role::State, Scope::Transition, present, guard, rule.head)
                 }
-                Form::Matrix(matrix) => self.step_matrix(rule, matrix, keyword, guard),
+                Form::Matrix(matrix) => self.step_matrix(rule, matrix, keyword).map(|(picks, columns)| {
+                    let column = self.pooled(&mut pool, at, picks, guard, matrix.span);
+                    let values = column.map_or(Vec::new(), |column| self.point_on(&columns, column));
+                    pool.columns = Some(columns);
+                    plain_routine(values, matrix.span)
+                }),
             });
         }
-        let parts = serving.and(parts.into_iter().collect::<Checked<Vec<Routine>>>())?;
+        let mut parts = serving.and(parts.into_iter().collect::<Checked<Vec<Routine>>>())?;
+        for (at, values) in self.draw_pool(pool, rule_now, rules.len()) {
+            parts[at] = plain_routine(values, parts[at].span);
+        }
         let mut whole = Routine { span: rules[0].head, ..Routine::default() };
         let mut shifts = Vec::new();
         for part in &parts {
@@ -251,7 +247,7 @@ impl<'a> Checker<'a, '_> {
         Ok(whole)
     }
 
-    fn step_matrix(&mut self, rule: &Rule, expr: &'a Expr, keyword: &str, guard: Term) -> Checked<Routine> {
+    fn step_matrix(&mut self, rule: &Rule, expr: &'a Expr, keyword: &str) -> Checked<(Picks, Side)> {
         let states = self.side(Role::State, expr.span)?;
         let (columns, scope) = if keyword == "transition" {
             (self.side(Role::State, expr.span)?, Scope::Transition)
@@ -263,53 +259,9 @@ impl<'a> Checker<'a, '_> {
         };
         let context =
             rule.selector.map_or(String::new(), |selector| format!(" under action {}", self.excerpt(selector.span)));
-        let column = self.column(
-            expr,
-            &Matrix { rows: Some((Role::State, &states)), columns: &columns, scope, context },
-            guard,
-        )?;
-        Ok(plain_routine(self.point_on(&columns, column), expr.span))
-    }
-
-    /// Draws a column from the present row.
-    fn column(&mut self, expr: &'a Expr, matrix: &Matrix, guard: Term) -> Checked<Term> {
-        let (span, width) = (expr.span, matrix.columns.size);
-        let row = matrix.rows.map_or(Term::Integer(0), |(role, _)| self.position_on(role));
-        let rows = matrix.rows.map(|(_, side)| side);
-        let (law, arguments) = if self.is_word(expr, "uniform") {
-            (Law::Between, vec![Term::Integer(0), Term::count(width - 1)])
-        } else if self.is_word(expr, "identity") {
-            if rows.is_some_and(|side| side.size == width) {
-                return Ok(row);
-            }
-            return self.error(
-                Code::Shape,
-                span,
-                "`identity` is square, and this table is not",
-                "not square",
-                "write the table out",
-            );
-        } else {
-            let value = self.evaluate(expr)?;
-            self.require_all(&value, matrix.scope, span)?;
-            let table = self.table(&value, Type::Real, rows, matrix.columns, span)?;
-            let spare_rows = matrix.scope == Scope::Transition && self.text.with_keyword("allow").next().is_some();
-            match self.stochastic(&table, rows, &matrix.context, spare_rows)? {
-                Some(chances) => {
-                    let mut sparse = Rows::default();
-                    chances.rows().into_iter().for_each(|row| sparse.push((0..).zip(row.iter().copied())));
-                    (Law::Rows(Arc::new(sparse)), vec![row])
-                }
-                None => {
-                    let columns = table.terms.columns().into_iter();
-                    (
-                        Law::Categorical { rest: false },
-                        columns.map(|column| self.at(span).switch(row, column.to_vec())).collect(),
-                    )
-                }
-            }
-        };
-        Ok(self.at(span).draw(Draw { law, arguments, guard, span, arms: Vec::new() }))
+        let picks =
+            self.picks(expr, &Matrix { rows: Some((Role::State, &states)), columns: &columns, scope, context })?;
+        Ok((picks, columns))
     }
 
     pub fn initial_routine(&mut self) -> Checked<Routine> {
@@ -329,7 +281,7 @@ impl<'a> Checker<'a, '_> {
         let states = self.side(Role::State, expr.span)?;
         let matrix =
             Matrix { rows: None, columns: &states, scope: Scope::Initial, context: "the start distribution".into() };
-        let position = self.column(expr, &matrix, Term::TRUE)?;
+        let position = self.column(expr, &matrix)?;
         Ok(plain_routine(self.point_on(&states, position), expr.span))
     }
 
@@ -390,7 +342,7 @@ impl<'a> Checker<'a, '_> {
         }
         let (rows, actions) = (self.side(seen, expr.span)?, self.side(Role::Action, expr.span)?);
         let matrix = Matrix { rows: Some((seen, &rows)), columns: &actions, scope, context: " of the policy".into() };
-        let position = self.column(expr, &matrix, Term::TRUE)?;
+        let position = self.column(expr, &matrix)?;
         Ok(Some(plain_routine(self.point_on(&actions, position), expr.span)))
     }
 

@@ -10,6 +10,9 @@ use crate::program::graph::{Source, Term};
 use crate::syntax::ast::{Case, Expr, ExprKind, Number};
 use hashbrown::HashMap;
 
+/// A `match` with more arms than this searches its keys, and does not try each in turn.
+const MOST_CHAINED: usize = 16;
+
 pub fn literal(number: Number) -> Scalar {
     match number {
         Number::Integer(n) => Scalar::integer(Term::Integer(n)),
@@ -176,6 +179,7 @@ impl<'a> Checker<'a, '_> {
         }
         let mut covered: HashMap<i64, Span> = HashMap::new();
         let (mut arms, mut otherwise, mut sound) = (Vec::new(), None::<&Expr>, Ok(()));
+        let mut keys = Vec::new();
         for case in cases {
             if let Some(first) = otherwise.filter(|_| case.patterns.is_empty()) {
                 return self.fail(duplicate("`else`", case.value.span, first.span).help("keep one `else` arm"));
@@ -184,7 +188,12 @@ impl<'a> Checker<'a, '_> {
             let mut holds = Term::FALSE;
             for pattern in &case.patterns {
                 match self.pattern(pattern, of, &mut covered) {
-                    Ok(matches) => holds = self.graph.or(holds, matches),
+                    Ok(None) => {}
+                    Ok(Some(key)) => {
+                        let matches = self.at(pattern.span).apply(Opcode::Equal, of.term, Term::Integer(key));
+                        holds = self.graph.or(holds, matches);
+                        keys.push((key, arms.len()));
+                    }
                     Err(reported) => sound = Err(reported),
                 }
             }
@@ -200,17 +209,44 @@ impl<'a> Checker<'a, '_> {
         let last = otherwise.or_else(|| arms.pop().map(|arm| arm.1)).ok_or(Reported)?;
         let open: Vec<_> = arms.into_iter().map(|(holds, value)| (holds, self.evaluate(value), value.span)).collect();
         let last = self.evaluate(last)?;
+        let is_alike = |value: &Checked<Value>| value.as_ref().is_ok_and(|value| value.shape() == last.shape());
+        if open.len() > MOST_CHAINED && open.iter().all(|arm| is_alike(&arm.1)) {
+            let values = open.into_iter().filter_map(|(_, value, span)| Some((value.ok()?, span)));
+            return self.looked_up(of.term, keys, values.chain([(last, span)]).collect(), span);
+        }
         open.into_iter().try_rfold(last, |rest, (holds, value, span)| self.select(holds, value?, rest, span))
     }
 
-    /// Whether the subject matches, noting the value as covered.
-    fn pattern(&mut self, pattern: &'a Expr, of: Scalar, covered: &mut HashMap<i64, Span>) -> Checked<Term> {
+    /// The value of the arm whose key the subject is, or else the last value. `keys` gives each key's arm.
+    fn looked_up(
+        &mut self,
+        subject: Term,
+        mut keys: Vec<(i64, usize)>,
+        values: Vec<(Value, Span)>,
+        span: Span,
+    ) -> Checked<Value> {
+        let (last, _) = &values[values.len() - 1];
+        let ty = values.iter().try_rfold(last.ty(), |ty, (value, span)| self.common_type(ty, value.ty(), *span))?;
+        let arms = values.iter().map(|(value, span)| self.terms_as(value, ty, *span)).collect::<Checked<Vec<_>>>()?;
+        keys.sort_unstable();
+        let graph = self.at(span);
+        let (position, is_found) = graph.search(keys.iter().map(|entry| Term::Integer(entry.0)).collect(), subject);
+        let element = |(at, &otherwise): (usize, &Term)| {
+            let found = graph.switch(position, keys.iter().map(|entry| arms[entry.1][at]).collect());
+            graph.select(is_found, found, otherwise)
+        };
+        Ok(Value::shaped(arms[arms.len() - 1].iter().enumerate().map(element).collect(), last.shape(), ty))
+    }
+
+    /// The value of the subject that a pattern stands for, if any, which is noted as covered.
+    fn pattern(&mut self, pattern: &'a Expr, of: Scalar, covered: &mut HashMap<i64, Span>) -> Checked<Option<i64>> {
         let value = self.constant(pattern, "the left side of an arm")?;
         let value = self.coerce_scalar(value, pattern.span)?;
+        self.require_comparable(of, (value, pattern.span))?;
         if let (Type::Named(list), Type::Named(own), Term::Integer(_)) = (of.ty, value.ty, of.term) {
             // A constant subject that is in several lists knows only its own name.
             if self.symbols.lists.names(list).len() == 1 && !self.symbols.lists.overlap(list, own) {
-                return Ok(Term::FALSE);
+                return Ok(None);
             }
         }
         let Term::Integer(key) = self.convert(value, of.ty, pattern.span)? else { return Err(Reported) };
@@ -218,7 +254,7 @@ impl<'a> Checker<'a, '_> {
             let what = format!("the arm for {}", words::quoted(self.sources.slice(pattern.span)));
             return self.fail(duplicate(&what, pattern.span, first).help("keep one of them"));
         }
-        Ok(self.at(pattern.span).apply(Opcode::Equal, of.term, Term::Integer(key)))
+        Ok(Some(key))
     }
 
     fn require_coverage(&mut self, of: Scalar, covered: &HashMap<i64, Span>, span: Span) -> Checked<()> {

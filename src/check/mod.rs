@@ -12,6 +12,7 @@ mod distribution;
 mod dynamics;
 mod expression;
 mod fold;
+mod matrix;
 mod named;
 mod objective;
 mod operator;

@@ -5,7 +5,7 @@ use super::checker::Checker;
 use super::symbols::{Symbol, defined_name};
 use super::value::{Scalar, Type};
 use crate::diagnostic::{Checked, Code, Span, words};
-use crate::program::graph::Term;
+use crate::program::graph::{Op, Source, Term};
 use hashbrown::HashMap;
 use std::sync::Arc;
 
@@ -144,6 +144,23 @@ impl Checker<'_, '_> {
         let union = lists.names(a).iter().chain(extra).cloned().collect();
         let union = lists.intern(union, false);
         if lists.overlap(a, b) || !lists.homes(union).is_empty() { Ok(union) } else { self.other_list(b, a, span) }
+    }
+
+    /// Refuses to hold a variable of numbers against the name of another variable's value, which is all but surely
+    /// a slip for that variable.
+    pub fn require_comparable(&mut self, subject: Scalar, (value, span): (Scalar, Span)) -> Checked<()> {
+        let (Type::Named(list), Term::Integer(_), Term::Node(node)) = (value.ty, value.term, subject.term) else {
+            return Ok(());
+        };
+        let is_variable =
+            matches!(self.graph.node(node).op, Op::Input(Source::State | Source::Action, _) | Op::Next(..));
+        let name = self.sources.slice(span);
+        if matches!(subject.ty, Type::Named(_)) || !is_variable || !self.is_value(name) || self.local(name).is_some() {
+            return Ok(());
+        }
+        let help =
+            format!("`{name}` is a value of `{}`: compare that variable, or write a number", self.variable_with(list));
+        self.mismatch(&self.describe_type(subject.ty), value.ty, span, help)
     }
 
     /// Whether `name` is a named value.

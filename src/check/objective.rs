@@ -265,6 +265,12 @@ impl<'a> Checker<'a, '_> {
                 ),
             },
             None if matches!(expr.kind, ExprKind::Broken) => Err(Reported),
+            None if let Some((left, strict @ (Comparison::Less | Comparison::Greater), right)) = parts => {
+                let sign = if strict == Comparison::Less { '<' } else { '>' };
+                let help = format!("write `{} {sign}= {}`", self.excerpt(left.span), self.excerpt(right.span));
+                let message = format!("a constraint takes `{sign}=`, as under `{sign}` there may be no best policy");
+                self.error(Code::Measure, expr.span, message, "a strict bound", help)
+            }
             None => {
                 let message = "a constraint is one measure, then `<=`, `>=` or `==`, then a constant";
                 self.error(
@@ -324,16 +330,21 @@ impl<'a> Checker<'a, '_> {
         let mut known: Vec<&str> =
             text.with_keyword("param").filter_map(defined_name).chain(reports).map(|name| &*name.text).collect();
         known.extend(text.with_keyword("population").map(|_| "share"));
+        let is_in_doubt = ["param", "report", "population"].iter().any(|keyword| text.may_have_lost(keyword));
         for declaration in text.with_keyword("expect") {
             let DeclarationKind::Expect { name, value, within } = &declaration.kind else { continue };
-            for expr in within.iter().chain([value]) {
-                let _ = self
-                    .constant(expr, "a known answer")
-                    .and_then(|value| self.terms_as(&value, Type::Real, expr.span));
-            }
-            if let Some(name) =
-                name.as_ref().filter(|name| !known.contains(&&*name.text) && !self.diagnostics.has_errors())
+            let mut numbers = |expr: &'a Expr| {
+                self.constant(expr, "a known answer").and_then(|value| self.terms_as(&value, Type::Real, expr.span))
+            };
+            let _ = numbers(value);
+            if let Some(within) = within
+                && numbers(within).is_ok_and(|terms| terms.iter().any(|term| term.number() < Some(0.0)))
             {
+                let diagnostic = Diagnostic::new(Code::Domain, "a tolerance cannot be negative");
+                self.diagnostics
+                    .push(diagnostic.label(within.span, "below 0").help("write how far off the answer may be"));
+            }
+            if let Some(name) = name.as_ref().filter(|name| !known.contains(&&*name.text) && !is_in_doubt) {
                 let diagnostic = Diagnostic::new(
                     Code::UnknownName,
                     format!("there is no `param` or `report` called `{}`", name.text),

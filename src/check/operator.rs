@@ -44,6 +44,9 @@ impl<'a> Checker<'a, '_> {
         right: (Scalar, Span),
         span: Span,
     ) -> Checked<Scalar> {
+        if let Operator::Compare(_) = operator {
+            self.require_comparable(left.0, right).and(self.require_comparable(right.0, left))?;
+        }
         let (a, b) = match (operator, left.0.ty, right.0.ty) {
             (Operator::Compare(_), Type::Named(a), Type::Named(b)) => {
                 let list = self.common_list(a, b, right.1)?;

@@ -6,11 +6,20 @@ use super::symbols::{Symbol, Symbols, Text, defined_name};
 use crate::catalog::{self, Form, Kind};
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span, words};
 use crate::source::Sources;
-use crate::syntax::ast::{Block, Body, Declaration, DeclarationKind, Domain, Expr, ExprKind, Role, Setting, Statement};
-use hashbrown::HashSet;
+use crate::syntax::ast::{
+    Block, Body, Declaration, DeclarationKind, Domain, Expr, ExprKind, Name, Role, Setting, Statement,
+};
+use hashbrown::{HashMap, HashSet};
 
 /// Names that need no declaration. A declaration hides them.
 const BUILT_IN: [&str; 8] = ["pi", "π", "inf", "uniform", "identity", "likelihood", "bool", "real"];
+
+/// A `let` in a block that nothing reads.
+pub struct Unused {
+    pub name: Name,
+    /// Whether it hides another name, as one meant to update that would.
+    pub hides: bool,
+}
 
 struct Resolver<'a, 'b> {
     text: &'b Text<'a>,
@@ -18,6 +27,9 @@ struct Resolver<'a, 'b> {
     sources: &'b Sources,
     diagnostics: &'b mut Diagnostics,
     locals: Vec<&'a str>,
+    /// Each `let` of the open blocks that nothing has read yet, by its position in `locals`.
+    unread: HashMap<usize, &'a Name>,
+    unused: Vec<Unused>,
     uses: Vec<usize>,
     /// Names already reported, once each.
     unknown: HashSet<&'a str>,
@@ -25,7 +37,12 @@ struct Resolver<'a, 'b> {
     has_agents: bool,
 }
 
-pub fn resolve<'a>(text: &Text<'a>, symbols: &Symbols<'a>, sources: &Sources, diagnostics: &mut Diagnostics) -> Order {
+pub fn resolve<'a>(
+    text: &Text<'a>,
+    symbols: &Symbols<'a>,
+    sources: &Sources,
+    diagnostics: &mut Diagnostics,
+) -> (Order, Vec<Unused>) {
     let syntax = text.syntax;
     let settings = text.declarations.iter().flat_map(|declaration| match &declaration.kind {
         DeclarationKind::Algorithm(algorithm) => &algorithm.settings[..],
@@ -33,12 +50,14 @@ pub fn resolve<'a>(text: &Text<'a>, symbols: &Symbols<'a>, sources: &Sources, di
     });
     let has_agents = settings.chain(&syntax.options).any(|setting| setting.name.text == "agents");
     let quiet = text.with_keyword("use").next().is_some();
-    let (locals, uses, unknown) = Default::default();
-    let mut resolver = Resolver { text, symbols, sources, diagnostics, locals, uses, unknown, quiet, has_agents };
+    let (locals, unread, unused, uses, unknown) = Default::default();
+    let mut resolver =
+        Resolver { text, symbols, sources, diagnostics, locals, unread, unused, uses, unknown, quiet, has_agents };
     let uses: Vec<Vec<usize>> = text.declarations.iter().map(|declaration| resolver.uses_of(declaration)).collect();
     let any_spec = |name: &str| catalog::KINDS.iter().find_map(|kind| kind.spec(name)).map(|spec| spec.form);
     syntax.options.iter().for_each(|option| resolver.setting(option, any_spec(&option.name.text)));
     let mut used: HashSet<usize> = uses.iter().flatten().chain(&resolver.uses).copied().collect();
+    let unused = std::mem::take(&mut resolver.unused);
     resolver.quiet = true;
     for declaration in &syntax.replaced {
         used.extend(resolver.uses_of(declaration));
@@ -50,7 +69,7 @@ pub fn resolve<'a>(text: &Text<'a>, symbols: &Symbols<'a>, sources: &Sources, di
     }
     used.extend(resolver.uses);
 
-    order(text, &uses, &used, diagnostics)
+    (order(text, &uses, &used, diagnostics), unused)
 }
 
 impl<'a> Resolver<'a, '_> {
@@ -137,6 +156,7 @@ impl<'a> Resolver<'a, '_> {
                 }
                 Statement::Let(name, value) => {
                     self.expression(value);
+                    self.unread.insert(self.locals.len(), name);
                     self.locals.push(&name.text);
                 }
                 Statement::If(arms, otherwise) => {
@@ -158,6 +178,12 @@ impl<'a> Resolver<'a, '_> {
                 }),
                 Statement::Stay => {}
                 Statement::Broken(declared) => self.locals.extend(declared.as_deref()),
+            }
+        }
+        for at in outer..self.locals.len() {
+            if let Some(name) = self.unread.remove(&at).filter(|_| self.unused.len() < Diagnostics::MOST) {
+                let hides = self.locals[..at].contains(&&*name.text) || self.symbols.values.contains_key(&*name.text);
+                self.unused.extend((!name.text.starts_with('_')).then(|| Unused { name: name.clone(), hides }));
             }
         }
         self.locals.truncate(outer);
@@ -206,7 +232,8 @@ impl<'a> Resolver<'a, '_> {
     }
 
     fn name(&mut self, name: &'a str, span: Span) {
-        if self.locals.contains(&name) {
+        if let Some(at) = self.locals.iter().rposition(|&local| local == name) {
+            self.unread.remove(&at);
             return;
         }
         match self.symbols.values.get(name) {
@@ -230,7 +257,16 @@ impl<'a> Resolver<'a, '_> {
             let declared = self.text.with_keyword(role).filter_map(defined_name).map(|name| &name.text);
             words::quoted_list(declared, 6)
         };
+        let is_report = |d: &Declaration| matches!(&d.kind, DeclarationKind::Report(own, _) if own.text == name);
+        let names_action = ["transition[", "observation[", "allow"].iter().any(|head| before.ends_with(head));
+        let actions = self.actions();
         match (name, words::closest(name, known)) {
+            _ if self.text.with_keyword("report").any(is_report) => {
+                format!(
+                    "a `report` is only printed, and cannot be read: declare `cost {name} = ...` or `let {name} = ...`"
+                )
+            }
+            _ if names_action && !actions.is_empty() => words::suggest(name, actions),
             ("True" | "TRUE" | "False" | "FALSE", _) => format!("write `{}`", name.to_lowercase()),
             (_, Some(near)) => format!("did you mean `{near}`?"),
             _ if before.ends_with("//") => "`//` divides and rounds down; a comment starts with `#`".into(),
@@ -250,6 +286,14 @@ impl<'a> Resolver<'a, '_> {
             ("float" | "double", _) => "write `real`".into(),
             _ => format!("declare it, as in `const {} = ...`", words::excerpt(name, 40)),
         }
+    }
+
+    /// The named values of the action variables.
+    fn actions(&self) -> Vec<&str> {
+        let positions =
+            (0..self.text.declarations.len()).filter(|&at| self.text.declarations[at].kind.keyword() == "action");
+        let lists = positions.filter_map(|at| self.symbols.list_of.get(&at));
+        lists.flat_map(|&list| self.symbols.lists.names(list).iter().map(String::as_str)).collect()
     }
 
     fn function(&mut self, name: &'a str, span: Span) {

@@ -187,11 +187,15 @@ impl<'a> Checker<'a, '_> {
         let mut diagnostic =
             Diagnostic::new(Code::Shape, message).label(span, describe_shape(found)).help(format!("write {meaning}"));
         let is_file = matches!(value, Value::Array(array) if !array.store.labels.is_empty());
+        // Decimal commas double every entry, or stand out from the commas that have a space.
+        let (text, is_doubled) = (self.sources.slice(span), found.last().copied() == wanted.last().map(|n| 2 * n));
+        let is_spaced = text.as_bytes().windows(3).any(|w| w[0].is_ascii_digit() && w[1..] == *b", ");
+        let has_split_numbers = is_file || (may_have_decimal_commas(text) && (is_doubled || is_spaced));
         if found.len() == 2 && found.iter().rev().eq(&wanted) {
             diagnostic = diagnostic.help("its rows and columns seem to be swapped");
         } else if found.len() == 3 {
             diagnostic = diagnostic.help("for a matrix for each action, index it: `P[action]`");
-        } else if found.last() > wanted.last() && (is_file || may_have_decimal_commas(self.sources.slice(span))) {
+        } else if found.last() > wanted.last() && has_split_numbers {
             diagnostic = diagnostic.help(DECIMAL_COMMA);
         }
         if is_file && found.first() > wanted.first() {

@@ -3,7 +3,8 @@
 use super::checker::Checker;
 use crate::diagnostic::{Checked, Code, Span, words};
 use crate::program::arithmetic::Opcode;
-use crate::program::graph::Term;
+use crate::program::graph::{Draw, Op, Term};
+use crate::program::law::Law;
 use crate::program::space::Domain;
 use hashbrown::HashMap;
 use std::cell::RefCell;
@@ -174,12 +175,28 @@ impl Checker<'_, '_> {
             Scalar { term, ty: Type::Real } if self.graph.is_whole(term) => {
                 Ok(self.at(span).unary(Opcode::Whole, term))
             }
-            Scalar { ty: Type::Real, .. } => {
-                let help = "round it with `floor`, `ceil` or `round`; `/` always gives a real, and `//` an integer";
+            Scalar { term, ty: Type::Real } => {
+                let help = self.whole_uniform(term).unwrap_or_else(|| {
+                    "round it with `floor`, `ceil` or `round`; `/` always gives a real, and `//` an integer".into()
+                });
                 self.mismatch("an integer", Type::Real, span, help)
             }
             integer => Ok(integer.term),
         }
+    }
+
+    /// Advice where `term` is a real through `uniform(a, b)` with whole ends.
+    fn whole_uniform(&self, term: Term) -> Option<String> {
+        self.graph.cone([term]).into_iter().find_map(|id| {
+            let Op::Draw(draw) = self.graph.node(id).op else { return None };
+            let Draw { law: Law::Uniform, arguments, .. } = &self.graph.draws()[draw as usize] else { return None };
+            let end = |at: usize, name: &str| arguments[at].number().map_or(name.into(), words::number);
+            let (low, high) = (end(0, "a"), end(1, "b"));
+            let is_whole = arguments.iter().all(|&end| self.graph.is_whole(end));
+            is_whole.then(|| {
+                format!("`uniform({low}, {high})` draws a real; for an integer, write `uniform({low}..{high})`")
+            })
+        })
     }
 
     pub fn coerce_condition(&mut self, scalar: Scalar, span: Span) -> Checked<Term> {

@@ -228,6 +228,16 @@ impl<'a> Checker<'a, '_> {
         };
         let amount = self.amount(value)?;
         let term = self.coerce_real(amount, value.span)?;
+        if term.number().is_some_and(f64::is_infinite) {
+            let help = "write a finite number; to forbid an action, use `allow ... when ...`";
+            return self.error(
+                Code::NotANumber,
+                value.span,
+                format!("`{}` is infinite", name.text),
+                "must be finite",
+                help,
+            );
+        }
         self.costs.push(Formula { name: name.text.clone(), term, span: value.span });
         self.costs.sort_by_key(|cost| cost.span);
         Ok(Value::Scalar(amount))

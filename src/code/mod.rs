@@ -183,6 +183,11 @@ impl Code {
         self.draws.iter().map(|draw| draw.id)
     }
 
+    /// Those that every state runs, whatever its actions and draws.
+    pub fn instructions_of_a_state(&self) -> usize {
+        self.stages[Stage::State as usize].len()
+    }
+
     pub fn instructions(&self) -> usize {
         self.stages.iter().map(Vec::len).sum()
     }

@@ -5,11 +5,12 @@ use super::compiled::Compiled;
 use crate::code::{DrawFault, Lane};
 use crate::diagnostic::{Code, Diagnostic, Span, words};
 use crate::program::arithmetic::{UNDEFINED, is_undefined};
-use crate::program::graph::{Graph, Op, Source, Term, Values};
+use crate::program::graph::{Graph, NodeId, Op, Source, Term, Values};
 use crate::program::law::{Law, LawFault};
 use crate::program::origin::origin;
 use crate::program::space::Domain;
 use crate::program::{Formula, Program};
+use hashbrown::HashMap;
 
 /// Each diagnostic's message is a clause that the state and the action can follow.
 pub struct Explainer<'a> {
@@ -42,8 +43,21 @@ impl<'a> Explainer<'a> {
     }
 
     fn bad_formulas(&self, formulas: &[(Formula, u32)]) -> Vec<Diagnostic> {
-        let bad = formulas.iter().map(|entry| &entry.0).filter(|formula| self.is_bad(formula.term));
-        bad.map(|formula| self.no_number(&words::quoted(&formula.name), formula.term, formula.span)).collect()
+        let bad: Vec<&Formula> = formulas.iter().map(|entry| &entry.0).filter(|f| self.is_bad(f.term)).collect();
+        // An infinity written as such has no operation to blame, so the first formula that holds it stands for it.
+        let mut holders = HashMap::new();
+        for (at, formula) in bad.iter().enumerate().filter(|(_, f)| origin(self.graph, &self.values, f.term).is_none())
+        {
+            if let Some(node) = formula.term.node() {
+                holders.entry(node).or_insert(at);
+            }
+        }
+        let is_echo = |at: usize, term: Term| {
+            let is_held = |node: &NodeId| holders.get(node).is_some_and(|&holder| holder != at);
+            term.node().is_some_and(|node| holders.contains_key(&node)) && self.graph.cone([term]).iter().any(is_held)
+        };
+        let own = bad.iter().enumerate().filter(|&(at, formula)| !is_echo(at, formula.term));
+        own.map(|(_, formula)| self.no_number(&words::quoted(&formula.name), formula.term, formula.span)).collect()
     }
 
     pub fn gates(&self) -> Vec<Diagnostic> {
@@ -67,6 +81,9 @@ impl<'a> Explainer<'a> {
                 return self.no_number("a probability", draw.arguments[*at], place(*at));
             }
             Some(fault @ LawFault::Probability(at, _)) => (fault, place(*at)),
+            Some(fault) if matches!(draw.law, Law::Rows(_)) => {
+                (fault, place(self.values.of(draw.arguments[0]) as usize))
+            }
             Some(fault) => (fault, draw.span),
         };
         let ((code, help), what) = (fault.advice(), fault.describe(&draw.law));

@@ -5,6 +5,7 @@ use super::compiled::{Compiled, Routines};
 use super::expand::{Expander, Expansion};
 use super::explain::Explainer;
 use super::faults::Faults;
+use super::foresight;
 use super::mdp::{Mdp, merge};
 use super::states::States;
 use super::tables::{Columns, Tables};
@@ -17,6 +18,9 @@ use rayon::prelude::*;
 /// The work of one thread between two numberings, and the least that is worth a thread.
 const RUN_WORK: u64 = 1 << 23;
 const LEAST_RUN_WORK: u64 = 1 << 13;
+
+/// After so many rounds of finding states, it is worth looking ahead.
+const MANY_ROUNDS: u64 = 100_000;
 
 pub enum Unlisted {
     /// Nothing is wrong with the model, but it cannot be listed, for this reason.
@@ -53,9 +57,10 @@ pub fn list(
         (None, Some(size)) => States::all(&program.states, size),
         (None, None) => States::empty(&program.states),
     };
-    let columns = vec![Columns::default(); program.measures().count()];
-    let tables = Tables { mdp: Mdp::default(), states, actions: Vec::new(), start: Vec::new(), columns };
-    let mut lister = Lister { program, limits, tables, faults: Faults::default(), rescaled: None, work: 0 };
+    if foresight::has_too_much_work(program, &routines.step, limits) {
+        return Err(refusal(Limit::Work));
+    }
+    let mut lister = Lister::new(program, limits, states);
     let has_start = lister.start(&routines.initial, diagnostics);
     let listed = has_start.and_then(|_| lister.explore(&routines.step));
     let Lister { mut tables, faults, rescaled, .. } = lister;
@@ -73,6 +78,18 @@ pub fn list(
     tables.mdp.targets.shrink_to_fit();
     tables.mdp.probabilities.shrink_to_fit();
     Ok(tables)
+}
+
+/// Whether more than `most` states are found, with no fault on the way.
+pub fn reaches_more_than(program: &Program, routines: &Routines, limits: &Limits, most: u64) -> bool {
+    if program.all_states_exist {
+        return program.states.size().is_some_and(|size| size > most);
+    }
+    let limits = limits.with_at_most(Limit::States, most);
+    let mut lister = Lister::new(program, &limits, States::empty(&program.states));
+    let listed =
+        lister.start(&routines.initial, &mut Diagnostics::default()).and_then(|_| lister.explore(&routines.step));
+    listed == Err(Limit::States) && lister.faults.is_empty()
 }
 
 fn refusal(program: &Program, limits: &Limits, limit: Limit) -> Diagnostic {
@@ -105,7 +122,13 @@ fn require_finite(program: &Program, routines: &Routines) -> Result<(), Diagnost
     }
 }
 
-impl Lister<'_> {
+impl<'a> Lister<'a> {
+    fn new(program: &'a Program, limits: &'a Limits, states: States) -> Self {
+        let columns = vec![Columns::default(); program.measures().count()];
+        let tables = Tables { mdp: Mdp::default(), states, actions: Vec::new(), start: Vec::new(), columns };
+        Self { program, limits, tables, faults: Faults::default(), rescaled: None, work: 0 }
+    }
+
     /// Gives whether the start is sound.
     fn start(&mut self, initial: &Compiled, diagnostics: &mut Diagnostics) -> Result<bool, Limit> {
         let Tables { states, start, .. } = &mut self.tables;
@@ -136,7 +159,14 @@ impl Lister<'_> {
     fn explore(&mut self, step: &Compiled) -> Result<(), Limit> {
         let expander = |_| Expander::new(self.program, step, self.limits, self.tables.states.packing.width);
         let mut expanders: Vec<Expander> = (0..rayon::current_num_threads()).map(expander).collect();
+        let mut rounds = 0;
         while self.tables.mdp.states() < self.tables.states.len() {
+            rounds += 1;
+            if rounds == MANY_ROUNDS
+                && foresight::has_too_long_a_path(self.program, step, &self.tables.states, self.limits)
+            {
+                return Err(Limit::States);
+            }
             let (states, done) = (&self.tables.states, self.tables.mdp.states());
             let (waiting, each) = (states.len() - done, if done == 0 { RUN_WORK } else { self.work / done as u64 + 1 });
             let threads = expanders.len().min((waiting as u64 * each / LEAST_RUN_WORK) as usize).min(waiting).max(1);

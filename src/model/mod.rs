@@ -6,6 +6,7 @@ mod compiled;
 mod expand;
 mod explain;
 mod faults;
+mod foresight;
 mod listing;
 pub mod mdp;
 pub mod outcomes;

@@ -140,7 +140,7 @@ pub struct Draw {
     /// Where this is false, nothing is drawn and the value is 0.
     pub guard: Term,
     pub span: Span,
-    /// Of each argument, where they are the arms of a `choose`.
+    /// Of each argument or row, where the outcome is only a position among them, as for the arms of a `choose`.
     pub arms: Vec<Span>,
 }
 
@@ -378,6 +378,20 @@ impl Graph {
         }
         let list = self.add_list(terms);
         self.pick(list, index)
+    }
+
+    /// A position in `keys`, which are integers in order, and whether `key` is there. It is found by halving.
+    pub fn search(&mut self, keys: Vec<Term>, key: Term) -> (Term, Term) {
+        let (mut position, mut length, list) = (Term::Integer(0), keys.len(), self.add_list(keys));
+        while length > 1 {
+            let middle = self.apply(Opcode::Add, position, Term::count(length / 2));
+            let there = self.pick(list, middle);
+            let is_later = self.apply(Opcode::AtMost, there, key);
+            position = self.select(is_later, middle, position);
+            length -= length / 2;
+        }
+        let there = self.pick(list, position);
+        (position, self.apply(Opcode::Equal, there, key))
     }
 
     /// The value of every node, given those of the inputs and the draws. Faults are explained from this.

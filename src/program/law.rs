@@ -53,6 +53,10 @@ impl LawFault {
     /// Its code, and what to write.
     pub fn advice(&self) -> (Code, &'static str) {
         match self {
+            LawFault::Sum(sum) if (sum - 1.0).abs() <= 0.011 => (
+                Code::RowSum,
+                "if these are rounded, write exact fractions such as `1/3`; in a `choose`, `else` takes what is left",
+            ),
             LawFault::Sum(sum) if *sum > 1.0 => (Code::RowSum, "lower them until they sum to 1"),
             LawFault::Sum(_) => {
                 (Code::RowSum, "raise them until they sum to 1; in a `choose`, `else => stay` takes what is left")

@@ -12,5 +12,6 @@ mod learning;
 mod limits;
 mod manual;
 mod mutation;
+mod slips;
 mod small;
 mod structure;
