@@ -130,11 +130,16 @@ pub fn read(file: u32, text: &str, limits: &Limits, are_names: impl Fn(&[String]
     let (height, width) = (values.len() / (width - labelled), width - labelled);
     let mut column_labels =
         header.map_or(Vec::new(), |mut row| row.cells.split_off(row.cells.len().saturating_sub(width)));
-    let listed_above = |count| sheet.grid.lists_above(top, count).find(|list| are_names(list));
+    // A list may have a word for the column of labels too.
+    let listed_above = |count, corner: usize| {
+        let mut lists = (0..=corner)
+            .flat_map(|skip| sheet.grid.lists_above(top, count + skip).map(move |list| list[skip..].to_vec()));
+        lists.find(|list| are_names(list))
+    };
     if width == 1 && labelled == 0 {
-        row_labels = listed_above(height).unwrap_or_default();
+        row_labels = listed_above(height, 0).unwrap_or_default();
     } else if !are_names(&column_labels) && (column_labels.is_empty() || labelled == 0) {
-        column_labels = listed_above(width).unwrap_or(column_labels);
+        column_labels = listed_above(width, labelled).unwrap_or(column_labels);
     }
     let values = Array2::from_shape_vec((height, width), values).unwrap_or_default();
     Ok(arrange(values, [row_labels, column_labels], spans))

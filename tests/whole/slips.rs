@@ -74,6 +74,7 @@ fn names_in_a_comment_are_a_header() {
     {
         near(&with_data("t", text, "")["value"], 5.0, 1e-9);
     }
+    near(&with_data("t[lo][lo]", "# from,hi,lo\nlo,1,2\nhi,3,4\n", "")["value"], 2.0, 1e-9);
     assert!(said(&with_data("t[0][0]", "# hi,lo\n1,2\n3,4\n", "")).contains("another order"));
 }
 
