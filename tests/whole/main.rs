@@ -14,5 +14,6 @@ mod limits;
 mod manual;
 mod mutation;
 mod parameters;
+mod slips;
 mod small;
 mod structure;
