@@ -35,7 +35,7 @@ pub enum Family {
     /// Steps along estimated gradients.
     Gradient,
     /// Steps along differences of simulated values.
-    Differences,
+    Difference,
     /// Learns values, or the model itself.
     Value,
     /// Named by the language, but with no method behind it yet.
@@ -165,8 +165,8 @@ pub static KINDS: &[Kind] = {
         entry("q_learning", Value, &[STEPS, STEP, TRACK, EXPLORE, MONOTONE], "learns the value of each choice, and takes the best"),
         entry("td", Value, &[STEPS, STEP, TRACK, TD], "the policy's value by temporal differences"),
         entry("certainty_equivalence", Value, &[STEPS, TRACK, EXPLORE], "counts transitions and solves the estimated model"),
-        entry("spsa", Differences, &[STEPS, BATCH, STEP, TRACK, GAIN, PERTURBATION], "simultaneous perturbation"),
-        entry("kiefer_wolfowitz", Differences, &[STEPS, BATCH, STEP, TRACK, GAIN, PERTURBATION], "finite differences, a coordinate at a time"),
+        entry("spsa", Difference, &[STEPS, BATCH, STEP, TRACK, GAIN, PERTURBATION], "simultaneous perturbation"),
+        entry("kiefer_wolfowitz", Difference, &[STEPS, BATCH, STEP, TRACK, GAIN, PERTURBATION], "finite differences, a coordinate at a time"),
         entry("adaptive_search", Unbuilt, &[STEPS, BATCH, STEP, TRACK, EXPLORE], "smooth best-response search over finite params"),
         entry("random_search", Unbuilt, &[STEPS, BATCH, STEP, TRACK], "random search over finite params"),
         entry("ucb", Unbuilt, &[STEPS, BATCH, STEP, TRACK], "upper confidence bounds over finite params"),

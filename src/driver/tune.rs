@@ -27,9 +27,10 @@ const CURVE_POINTS: u64 = 20;
 fn situated(mut fault: Fault, program: &Program, params: &[f64]) -> Fault {
     let point: Vec<u64> = params.iter().map(|param| param.to_bits()).collect();
     fault.message += &format!(", with {}", program.params.describe(&point));
-    Box::new(
-        fault.help("give each `param` bounds within which the model is sound, as in `param p = 0.5 in [0.1, 0.9]`"),
-    )
+    fault
+        .help
+        .push("give each `param` bounds within which the model is sound, as in `param p = 0.5 in [0.1, 0.9]`".into());
+    fault
 }
 
 /// Lists the model afresh at these parameters.

@@ -147,7 +147,7 @@ pub fn recipe(context: Context, algorithm: &Algorithm) -> Result<Recipe, Diagnos
         return Err(mismatch(&message, algorithm.span, "use `primal_dual` or `certainty_equivalence`")
             .label(constraint.span, "this constraint"));
     }
-    if algorithm.kind.family == Family::Differences {
+    if algorithm.kind.family == Family::Difference {
         let help = "declare one, as in `param threshold = 0.5 in [0, 1]`, or use `policy_gradient`";
         return Err(mismatch(&format!("`{name}` tunes `param`s, and this model has none"), algorithm.span, help));
     }

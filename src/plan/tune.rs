@@ -101,7 +101,7 @@ pub(super) fn estimator(
 
 pub fn recipe(model: &Model, algorithm: &Algorithm, objective: &Objective) -> Result<Recipe, Diagnostic> {
     let (kind, constraint) = (algorithm.kind, model.program.constraints.first());
-    if kind.name != "auto" && !matches!(kind.family, Family::Gradient | Family::Differences) {
+    if kind.name != "auto" && !matches!(kind.family, Family::Gradient | Family::Difference) {
         model.tables()?;
         let help = "use `policy_gradient`, `primal_dual` or `spsa`; or make it a `const`";
         return Err(mismatch(&format!("`{}` cannot tune a `param`", kind.name), algorithm.span, help));

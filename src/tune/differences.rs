@@ -44,10 +44,11 @@ impl<'a> Differences<'a> {
 
     /// The values at two points, from one state and on the same random numbers.
     fn compare(&mut self, points: &[Vec<f64>; 2], steps: u64, rng: &mut Stream) -> Result<[Vec<f64>; 2], Fault> {
+        // The next batch goes on from where the last side ended, so neither may always be last.
+        let order = if rng.random() { [0, 1] } else { [1, 0] };
         let (mut origin, seeds, mut values) = (Position::default(), rng.clone(), [Vec::new(), Vec::new()]);
         self.walk.save(&mut origin);
-        // The next batch goes on from where the last side ended, so neither may always be last.
-        for side in if steps.wrapping_add(seeds.clone().next_u64()).is_multiple_of(2) { [0, 1] } else { [1, 0] } {
+        for side in order {
             let mut tally = self.walk.tally();
             self.walk.set_params(&points[side]);
             self.walk.restore(&origin);

@@ -7,6 +7,7 @@ mod pairs;
 mod trace;
 pub mod walk;
 
+use crate::learn::schedule::Schedule;
 use crate::model::Routines;
 use crate::model::simulator::{Fault, Stream};
 use crate::program::Program;
@@ -50,7 +51,7 @@ pub enum Estimator {
     /// Differences along one random direction, or along each coordinate.
     Differences {
         is_simultaneous: bool,
-        size: Option<crate::learn::schedule::Schedule>,
+        size: Option<Schedule>,
     },
     Exact,
 }

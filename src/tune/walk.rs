@@ -3,9 +3,10 @@
 
 use super::Simulated;
 use crate::model::simulator::{Fault, Simulator};
+use crate::program::Formula;
 use crate::program::arithmetic::Word;
 use crate::program::measure::{Measure, MeasureKind};
-use crate::program::space::Domain;
+use crate::program::space::{Domain, Slot};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use std::ops::Range;
@@ -50,10 +51,10 @@ pub struct Walk<'a> {
 impl<'a> Walk<'a> {
     pub fn new(model: &'a Simulated, measures: Range<usize>) -> Self {
         let (program, step) = (&model.program, &model.routines.step);
-        let mark = |own: &Option<crate::program::Formula>| {
+        let mark = |own: &Option<Formula>| {
             own.as_ref().and_then(|own| step.marks.iter().position(|mark| mark.0.term == own.term))
         };
-        let amount = |own: &crate::program::Formula| step.amounts.iter().position(|amount| amount.0.term == own.term);
+        let amount = |own: &Formula| step.amounts.iter().position(|amount| amount.0.term == own.term);
         let followed = || program.measures().take(measures.end).skip(measures.start);
         Self {
             model,
@@ -111,7 +112,7 @@ impl<'a> Walk<'a> {
     /// Whether the two would go on alike, on the same random numbers. Real states only ever come close.
     pub fn has_met(&self, other: &Self) -> bool {
         let (program, own, others) = (&self.model.program, &self.simulator, &other.simulator);
-        let is_same = |((slot, &a), &b): ((&crate::program::space::Slot, &Word), &Word)| {
+        let is_same = |((slot, &a), &b): ((&Slot, &Word), &Word)| {
             let (x, y) = (f64::from_bits(a), f64::from_bits(b));
             a == b || (slot.domain == Domain::Real && (x - y).abs() <= 1e-6 * x.abs())
         };
