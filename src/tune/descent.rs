@@ -15,6 +15,8 @@ use ndarray::{Array1, Array2, Axis};
 const FIRST_STEP: f64 = 0.05;
 /// No step is longer than this many usual ones.
 const MOST_STEP: f64 = 4.0;
+/// Batches are taken this share of a length inside the bounds.
+const MARGIN: f64 = 0.002;
 
 #[derive(Clone, Debug)]
 pub struct Tuning {
@@ -109,7 +111,14 @@ impl Learner for Descent<'_> {
     }
 
     fn walk(&mut self, _: u64, most: u64, rng: &mut Stream) -> u64 {
-        let point = Point { params: &self.params, n: self.pace.n, progress: self.pace.progress.unwrap_or(0.0) };
+        // On a bound an outcome may have probability 0, and then no score shows what making it possible would do.
+        let inside = |(at, &value): (usize, &f64)| {
+            let (low, high, length) = extent(&self.plan.model.program, at, value);
+            let margin = if matches!(self.plan.estimator, Estimator::Exact) { 0.0 } else { MARGIN * length };
+            value.max(low + margin).min(high - margin)
+        };
+        let params: Vec<f64> = self.params.iter().enumerate().map(inside).collect();
+        let point = Point { params: &params, n: self.pace.n, progress: self.pace.progress.unwrap_or(0.0) };
         match self.slope.batch(&point, self.plan.batch.min(most), rng) {
             Ok(batch) => self.latest = Some(batch),
             Err(fault) => *self.fault = Some(fault),

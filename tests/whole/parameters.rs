@@ -129,3 +129,9 @@ fn a_chains_dobrushin_coefficient_says_how_long_to_simulate() {
     assert_eq!(mixing["steps"], 4 * 98 * 98);
     assert_eq!(found("[[0, 1], [1, 0]]"), serde_json::json!({ "coefficient": 1.0 }));
 }
+
+#[test]
+fn a_probability_that_starts_at_zero_leaves_it() {
+    let model = "param p = 0 in [0, 1]; state x: 0..1; transition { x' ~ bernoulli(p) }; maximize average(x)";
+    near(&Folder::with(model).json("solve m.mdp --option steps=1000000")["value"], 1.0, 0.01);
+}
