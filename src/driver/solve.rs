@@ -216,7 +216,7 @@ fn remark(objective: &Objective, optimum: &exact::Optimum, is_close: bool, deadl
             Attainment::Missed => Diagnostic::new(Code::NotStationary, "no stationary policy was found that attains the optimum")
                 .help("`bounds` hold the optimum, which needs a memory or one toss of a coin; the value shown is that of the policy returned")
                 .help("add a state variable that remembers the toss, or whether a constraint's target has been reached"),
-            _ if is_close => return answer.notes.extend(infinity_note(objective, optimum.bounds)),
+            Attainment::Attained if is_close => return answer.notes.extend(infinity_note(objective, optimum.bounds)),
             _ if deadline.has_passed() => {
                 Diagnostic::new(Code::Unproved, "time ran out before the bounds met the tolerance").help("the bounds hold; raise `--time-limit` to narrow them")
             }

@@ -38,8 +38,15 @@ pub struct Optimum {
 
 pub fn optimize(judge: &Judge, constraints: &[Constraint], effort: Effort) -> Result<Result<Optimum, Conflict>, Limit> {
     if constraints.is_empty() {
-        let (valuation, policy) = judge.extreme(0, judge.sign(0), effort)?;
+        let (mut valuation, policy) = judge.extreme(0, judge.sign(0), effort)?;
         let (bounds, attainment) = (valuation.bounds, Attainment::Attained);
+        // Wide bounds say little of what the policy itself is worth.
+        if !judge.is_close(0, bounds, effort.tolerance) && !effort.deadline.has_passed() {
+            let own = judge.evaluate(&policy, 0, effort)?;
+            if own.bounds.width() < bounds.width() {
+                valuation = own;
+            }
+        }
         return Ok(Ok(Optimum {
             bounds,
             policy,

@@ -1,6 +1,7 @@
 //! Why constraints cannot be met: a set that conflicts though no part of it does, and how far each bound must move.
 
 use super::generation::Generator;
+use super::master::mixed;
 use crate::program::measure::Relation;
 
 #[derive(Clone, Debug)]
@@ -47,6 +48,7 @@ fn nearest(generator: &mut Generator, constraint: usize, others: &[usize]) -> Op
             .run(Some((constraint + 1, sign)), others)
             .ok()
             .filter(|found| found.mixture.is_feasible && !found.mixture.is_unbounded)?;
-        Some(generator.mixed(&found.mixture, constraint + 1).0).filter(|best| sign * (best - bound) > 0.0)
+        Some(mixed(&generator.columns, &found.mixture.weights, constraint + 1).0)
+            .filter(|best| sign * (best - bound) > 0.0)
     })
 }

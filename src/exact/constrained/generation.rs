@@ -1,17 +1,18 @@
 //! Column generation (Dantzig and Wolfe): the mixture of the policies so far sets prices, and the best policy at
 //! those prices joins them. By weak duality each round also gives a bound below the optimum.
 
+use super::master::{Master, mixed};
 use super::oracle::{Column, Halt, Oracle};
-use super::simplex::{Entry, Mixture, best_mixture};
+use super::simplex::Mixture;
 use crate::exact::interval::Interval;
-use crate::program::measure::{Constraint, Relation};
+use crate::program::measure::Constraint;
 
 /// Far beyond what converges; only rounding could get here.
 const MOST_ROUNDS: usize = 5000;
 /// Past this, policies that the mixture does not use are forgotten.
 const MOST_BYTES: usize = 300_000_000;
-/// A policy this near a bound, relatively, is taken to be on it.
-const ON_THE_BOUND: f64 = 1e-12;
+/// The most that the columns' values are ever taken to be off by, relatively.
+const MOST_NOISE: f64 = 1e-10;
 
 pub struct Generator<'a> {
     pub oracle: Oracle<'a>,
@@ -23,115 +24,152 @@ pub struct Generator<'a> {
 }
 
 pub struct Found {
-    /// Its weights are by column, and its prices by active constraint.
+    /// Its weights are by column.
     pub mixture: Mixture,
-    /// Below the optimum.
-    pub low: f64,
+    /// By constraint: the weight that the mixture's prices give its measure.
+    pub prices: Vec<f64>,
+    pub proof: Proof,
     /// It is proved that nothing meets the constraints.
     pub is_infeasible: bool,
 }
 
-impl Generator<'_> {
-    fn entry(&self, column: &Column, objective: Option<(usize, f64)>, active: &[usize]) -> Entry {
-        let excess = |&at: &usize| {
-            let (Constraint { relation, bound, .. }, (value, size)) = (&self.constraints[at], column.values[at + 1]);
-            let excess = relation.sign() * (value - if column.is_ray { 0.0 } else { *bound });
-            if excess.abs() <= ON_THE_BOUND * size { 0.0 } else { excess }
-        };
-        let cost = objective.map_or(0.0, |(measure, sign)| sign * column.values[measure].0);
-        Entry { cost, excess: active.iter().map(excess).collect(), is_ray: column.is_ray }
+/// A bound below the optimum, and the prices that give it. Where a bound is at the edge of what can be met, the last
+/// mixture's prices need not be such.
+pub struct Proof {
+    pub low: f64,
+    /// Empty while there is no bound.
+    pub prices: Vec<f64>,
+}
+
+impl Proof {
+    /// Later prices are the more exact, so they are kept even if their bound is lower by `margin`.
+    fn offer(&mut self, low: f64, prices: &[f64], margin: f64) {
+        if low.is_finite() && low >= self.low - margin {
+            self.prices = prices.to_vec();
+        }
+        self.low = self.low.max(low);
+    }
+}
+
+impl<'a> Generator<'a> {
+    pub fn new(oracle: Oracle<'a>, constraints: &'a [Constraint], gap: f64) -> Self {
+        Self { oracle, constraints, columns: Vec::new(), gap }
     }
 
     /// Minimizes a measure times a sign, or only looks for a feasible mixture, under the `active` constraints.
     pub fn run(&mut self, objective: Option<(usize, f64)>, active: &[usize]) -> Result<Found, Halt> {
-        let nothing = vec![0.0; self.constraints.len() + 1];
-        let mut aim = nothing.clone();
-        objective.iter().for_each(|&(measure, sign)| aim[measure] = sign);
+        let free = vec![0.0; self.constraints.len()];
         // With no costs no loop pays, so the second try gives a policy.
-        for weights in [&aim, &nothing] {
+        for aim in [objective, None] {
             if self.columns.iter().all(|column| column.is_ray) {
-                self.columns.push(self.oracle.best(weights)?.1);
+                let column = self.price(aim, &free)?.1;
+                self.columns.push(column);
             }
         }
-        let is_equality: Vec<bool> =
-            active.iter().map(|&at| self.constraints[at].relation == Relation::Equal).collect();
-        let mut low = f64::NEG_INFINITY;
-        for rounds_left in (0..MOST_ROUNDS).rev() {
-            let entries: Vec<Entry> = self.columns.iter().map(|column| self.entry(column, objective, active)).collect();
-            let mixture = best_mixture(&entries, &is_equality);
-            if mixture.is_unbounded || (mixture.is_feasible && objective.is_none()) || rounds_left == 0 {
-                return Ok(Found { mixture, low, is_infeasible: false });
+        let (effort, noise) = (*self.oracle.effort(), self.oracle.noise());
+        let found = self.converge(Master { constraints: self.constraints, active, objective, noise, is_eased: true });
+        *self.oracle.effort() = effort;
+        found
+    }
+
+    fn converge(&mut self, mut master: Master) -> Result<Found, Halt> {
+        let mut simplex = master.simplex(&self.columns);
+        let mut proof = Proof { low: f64::NEG_INFINITY, prices: Vec::new() };
+        let (mut rounds, mut is_infeasible) = (0, false);
+        let mixture = loop {
+            let mixture = simplex.solve();
+            rounds += 1;
+            if mixture.is_unbounded || (mixture.is_feasible && master.objective.is_none()) || rounds == MOST_ROUNDS {
+                break mixture;
             }
-            let (bound, column) =
-                match self.price(if mixture.is_feasible { &aim } else { &nothing }, active, &mixture.prices) {
-                    Err(Halt::OutOfTime) => return Ok(Found { mixture, low, is_infeasible: false }),
-                    found => found?,
-                };
-            let entry = self.entry(&column, objective.filter(|_| mixture.is_feasible), active);
-            let terms =
-                || entry.excess.iter().zip(&mixture.prices).map(|(excess, price)| excess * price).chain([entry.cost]);
-            let saving = if entry.is_ray { 0.0 } else { mixture.value } - terms().sum::<f64>();
+            let (prices, wanted) = (master.prices(&mixture), self.gap * mixture.value.abs());
+            let (bound, column) = match self.price(master.objective.filter(|_| mixture.is_feasible), &prices) {
+                Err(Halt::OutOfTime | Halt::Overflow) => break mixture,
+                found => found?,
+            };
             let is_known =
                 self.columns.iter().any(|known| known.is_ray == column.is_ray && known.values == column.values);
-            let helps = saving > 1e-12 * terms().map(f64::abs).sum::<f64>() && !is_known;
+            let helps = !is_known && master.helps(&column, &mixture);
             if mixture.is_feasible {
-                low = low.max(bound);
+                proof.offer(bound, &prices, wanted);
             }
-            let is_infeasible = !mixture.is_feasible && bound > 0.0 && (!helps || bound > mixture.value / 2.0);
-            if is_infeasible || !helps || (mixture.is_feasible && mixture.value - low <= self.gap * mixture.value.abs())
-            {
-                let low = if mixture.is_feasible { self.polish(&aim, active, &mixture, low) } else { low };
-                return Ok(Found { mixture, low, is_infeasible });
+            is_infeasible = !mixture.is_feasible && bound > 0.0 && (!helps || bound > mixture.value / 2.0);
+            let open = if mixture.is_feasible { mixture.value - proof.low } else { f64::INFINITY };
+            if is_infeasible || open <= if helps { wanted } else { 1000.0 * wanted } {
+                break mixture;
             }
-            self.forget(&mixture.weights);
-            self.columns.push(column);
-        }
-        Err(Halt::OutOfTime)
+            if helps {
+                simplex.add(&master.entry(&column));
+                let has_forgotten = self.forget(&mixture.weights);
+                self.columns.push(column);
+                if has_forgotten {
+                    simplex = master.simplex(&self.columns);
+                }
+            } else if self.oracle.effort().tolerance > 0.0 {
+                // What is left to gain is small beside the priced costs.
+                self.oracle.effort().tolerance = 0.0;
+            } else if !self.polish(&master, &mixture, &mut proof) && self.is_noise(&master, &mixture) {
+                master.noise *= 32.0;
+                simplex = master.simplex(&self.columns);
+            } else {
+                break mixture;
+            }
+        };
+        let prices = master.prices(&mixture);
+        let is_answer = mixture.is_feasible && !mixture.is_unbounded && master.objective.is_some();
+        let mixture = if is_answer { master.tidy(&self.columns, mixture) } else { mixture };
+        Ok(Found { mixture, prices, proof, is_infeasible })
     }
 
     /// The best policy at these prices, and the bound that they prove.
-    fn price(&mut self, aim: &[f64], active: &[usize], prices: &[f64]) -> Result<(f64, Column), Halt> {
-        let (constraints, mut weights) = (self.constraints, aim.to_vec());
-        let signed = || active.iter().zip(prices).map(|(&at, price)| (at, price * constraints[at].relation.sign()));
-        signed().for_each(|(at, price)| weights[at + 1] += price);
+    fn price(&mut self, objective: Option<(usize, f64)>, prices: &[f64]) -> Result<(f64, Column), Halt> {
+        let mut weights: Vec<f64> = std::iter::once(0.0).chain(prices.iter().copied()).collect();
+        objective.iter().for_each(|&(measure, sign)| weights[measure] += sign);
+        if !weights.iter().all(|weight| weight.is_finite()) {
+            return Err(Halt::Overflow);
+        }
         let (priced, column) = self.oracle.best(&weights)?;
-        let paid = Interval::weighted(signed().map(|(at, price)| (-price, constraints[at].bound)));
+        let paid = prices.iter().zip(self.constraints).filter(|term| *term.0 != 0.0);
+        let paid = Interval::weighted(paid.map(|(price, constraint)| (-price, constraint.bound)));
         Ok((Interval::exactly(priced).plus(paid).low, column))
     }
 
-    /// A better bound where the value is small beside the priced costs, and drowns in their rounding. Any prices
-    /// give a bound, and those a little off the best break the ties that the rounding comes from.
-    fn polish(&mut self, aim: &[f64], active: &[usize], mixture: &Mixture, mut low: f64) -> f64 {
-        let effort = *self.oracle.effort();
-        self.oracle.effort().tolerance = 0.0;
-        for factor in [1.0, 1.0 + 100.0 * self.gap, 1.0 - 100.0 * self.gap] {
-            if mixture.value - low > 1000.0 * self.gap * mixture.value.abs() {
-                let prices: Vec<f64> = mixture.prices.iter().map(|price| price * factor).collect();
-                low = self.price(aim, active, &prices).map_or(low, |priced| priced.0.max(low));
-            }
-        }
-        *self.oracle.effort() = effort;
-        low
+    /// Seeks a better bound where the value is small beside the priced costs, and drowns in their rounding. Any
+    /// prices give a bound, and those a little off the best break the ties that the rounding comes from.
+    /// Says whether the bound is then close.
+    fn polish(&mut self, master: &Master, mixture: &Mixture, proof: &mut Proof) -> bool {
+        let gap = self.gap;
+        mixture.is_feasible
+            && [1.0 + 100.0 * gap, 1.0 - 100.0 * gap, 0.0].into_iter().any(|factor| {
+                let prices: Vec<f64> = master.prices(mixture).iter().map(|price| price * factor).collect();
+                if let Ok((bound, _)) = self.price(master.objective, &prices) {
+                    proof.offer(bound, &prices, 0.0);
+                }
+                mixture.value - proof.low <= 1000.0 * gap * mixture.value.abs()
+            })
     }
 
-    fn forget(&mut self, weights: &[f64]) {
+    /// Whether a mixture that nothing improves may be held back by more rounding than was allowed for: it falls
+    /// short with no proof that it must, or its prices are as large as only rounding makes them.
+    fn is_noise(&self, master: &Master, mixture: &Mixture) -> bool {
+        let is_overpriced = |(measure, _): (usize, f64)| {
+            let largest = self.columns.iter().map(|column| column.values[measure].1).fold(0.0, f64::max);
+            let own = mixed(&self.columns, &mixture.weights, measure).1;
+            MOST_NOISE * master.priced_size(&self.columns, mixture) > largest.max(own)
+        };
+        32.0 * master.noise <= MOST_NOISE && (!mixture.is_feasible || master.objective.is_some_and(is_overpriced))
+    }
+
+    /// Says whether any column went.
+    fn forget(&mut self, weights: &[f64]) -> bool {
         let bytes = |column: &Column| column.flows.iter().map(|flow| flow.bytes()).sum::<usize>();
+        let count = self.columns.len();
         let (mut total, mut weights) = (self.columns.iter().map(bytes).sum::<usize>(), weights.iter());
         self.columns.retain(|column| {
             let is_kept = weights.next() != Some(&0.0) || total <= MOST_BYTES;
             total -= if is_kept { 0 } else { bytes(column) };
             is_kept
         });
-    }
-
-    /// The mixture's value and size for a measure.
-    pub fn mixed(&self, mixture: &Mixture, measure: usize) -> (f64, f64) {
-        let terms = mixture
-            .weights
-            .iter()
-            .zip(&self.columns)
-            .filter(|entry| *entry.0 > 0.0)
-            .map(|(weight, column)| (weight, column.values[measure]));
-        terms.fold((0.0, 0.0), |(value, size), (weight, own)| (value + weight * own.0, size + weight * own.1))
+        self.columns.len() < count
     }
 }

@@ -31,6 +31,8 @@ pub enum Halt {
     Limit(Limit),
     /// No policy is sure to end the totals.
     Endless,
+    /// The best policy's values are beyond the range of doubles.
+    Overflow,
 }
 
 impl From<OutOfTime> for Halt {
@@ -95,12 +97,37 @@ impl<'a> Oracle<'a> {
         &mut self.solver.effort
     }
 
+    /// The relative error to expect in a column's values, which are sums over the states.
+    pub fn noise(&self) -> f64 {
+        f64::EPSILON * (8.0 + (self.tracked.mdp.states() as f64).sqrt())
+    }
+
     pub fn is_timed(&self) -> bool {
         matches!(self.shape, Shape::Horizon)
     }
 
     /// A bound below the weighted sum under every policy, and the policy that does best.
     pub fn best(&mut self, weights: &[f64]) -> Result<(f64, Column), Halt> {
+        let is_finite = |column: &Column| column.values.iter().all(|value| value.1.is_finite());
+        let (low, column) = self.best_with_toll(weights, 0.0)?;
+        if is_finite(&column) {
+            return Ok((low, column));
+        }
+        // Where steps are free, a best policy may take more of them than a double can count. A toll on each
+        // finds one that is nearly as good, but the bound must be that without it.
+        if let Shape::Stopping { .. } = self.shape {
+            for toll in [1e-12, 1e-6, 1.0] {
+                let column = self.best_with_toll(weights, toll)?.1;
+                if is_finite(&column) {
+                    return Ok((low, column));
+                }
+            }
+        }
+        Err(Halt::Overflow)
+    }
+
+    /// Each step costs `toll` times the largest cost more.
+    fn best_with_toll(&mut self, weights: &[f64], toll: f64) -> Result<(f64, Column), Halt> {
         let deadline = self.solver.effort.deadline;
         deadline.check()?;
         if self.is_timed() {
@@ -111,7 +138,11 @@ impl<'a> Oracle<'a> {
         }
         // At the best prices a loop that is in use costs exactly nothing, which rounded prices can only come near.
         let doubt = if let Shape::Stopping { .. } = self.shape { 1e-12 } else { 0.0 };
-        let (cost, slack) = weighted_costs(self.tracked.sums.iter().map(|sum| &*sum.cost), weights, doubt);
+        let (mut cost, slack) = weighted_costs(self.tracked.sums.iter().map(|sum| &*sum.cost), weights, doubt);
+        if toll > 0.0 {
+            let largest = cost.iter().fold(1e-100, |largest, cost| cost.abs().max(largest));
+            cost.iter_mut().for_each(|cost| *cost += toll * largest);
+        }
         let costs = Costs { mdp: &self.tracked.mdp, cost: &cost, slack: &slack, start: self.start };
         let (outcome, discount) = match &self.shape {
             Shape::Stopping { .. } => return self.best_stopping(weights, &cost, &slack),

@@ -1,24 +1,20 @@
-//! The small linear program over the policies found so far: the best mixture that meets the constraints.
-//! It is a revised simplex method, since the answer must be a vertex with its prices.
+//! The small linear program over the policies found so far: the best mixture with no row above 0.
+//! It is a revised simplex method, since the answer must be a vertex with its prices. In long numbers it needs no
+//! tolerances, which no one scale would suit where a row holds both 1 and 1e12.
 
-use faer::linalg::solvers::Solve;
-use faer::{Col, Mat};
-
-/// A reduced cost or a pivot this small, relative to its terms, is rounding.
-const NOISE: f64 = 1e-13;
-const LEAST_PIVOT: f64 = 1e-11;
+use super::long::Long;
 
 /// A policy, or a loop that can be added to one in any amount.
 pub struct Entry {
     pub cost: f64,
-    /// By how much it passes each bound, as `<= 0` or `== 0`.
+    /// By row.
     pub excess: Vec<f64>,
     pub is_ray: bool,
 }
 
 pub struct Mixture {
     pub weights: Vec<f64>,
-    /// Of each constraint. Where the mixture is not feasible, they price the shortfall and not the cost.
+    /// Of each row. Where the mixture is not feasible, they price the shortfall and not the cost.
     pub prices: Vec<f64>,
     /// What a policy's priced cost must be below to help.
     pub value: f64,
@@ -26,112 +22,140 @@ pub struct Mixture {
     pub is_unbounded: bool,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Kind {
-    Entry,
-    Slack,
-    /// Makes up for a constraint that is not met.
-    Shortfall,
+struct Variable {
+    /// Its entries that are not 0, by row. The last row sums the policies' weights to 1.
+    column: Vec<(usize, f64)>,
+    cost: f64,
+    /// Above 0 only if it makes up for a row that is not met.
+    penalty: f64,
 }
 
-struct Program {
-    columns: Vec<(Kind, Col<f64>)>,
+/// It keeps its basis as entries are added.
+pub struct Simplex {
+    /// A slack and a shortfall for each row, then the entries.
+    variables: Vec<Variable>,
     basis: Vec<usize>,
-    /// The basic variables, and the rows' prices.
-    levels: Col<f64>,
-    prices: Col<f64>,
+    /// Of the basis, by rows. The last column holds the levels of the basic variables.
+    inverse: Vec<Vec<Long>>,
 }
 
-/// `entries` holds at least one policy.
-pub fn best_mixture(entries: &[Entry], is_equality: &[bool]) -> Mixture {
-    let rows = is_equality.len();
-    let scales: Vec<f64> =
-        (0..rows).map(|row| entries.iter().map(|entry| entry.excess[row].abs()).fold(1e-200, f64::max)).collect();
-    let column = |entry: &Entry| {
-        Col::from_fn(rows + 1, |row| {
-            if row < rows { entry.excess[row] / scales[row] } else { f64::from(u8::from(!entry.is_ray)) }
-        })
-    };
-    let mut columns: Vec<(Kind, Col<f64>)> = entries.iter().map(|entry| (Kind::Entry, column(entry))).collect();
-    let first = entries.iter().rposition(|entry| !entry.is_ray).unwrap_or(0);
-    let mut basis = vec![first];
-    for (row, &is_equality) in is_equality.iter().enumerate() {
-        let unit = |sign: f64| Col::from_fn(rows + 1, |at| if at == row { sign } else { 0.0 });
-        basis.push(columns.len() + usize::from(entries[first].excess[row] > 0.0));
-        columns.extend([
-            (if is_equality { Kind::Shortfall } else { Kind::Slack }, unit(1.0)),
-            (Kind::Shortfall, unit(-1.0)),
-        ]);
-    }
-    let mut program = Program { columns, basis, levels: Col::zeros(rows + 1), prices: Col::zeros(rows + 1) };
-    let shortfalls: Vec<f64> =
-        program.columns.iter().map(|column| f64::from(u8::from(column.0 == Kind::Shortfall))).collect();
-    program.minimize(&shortfalls, true);
-    let is_feasible = program.is_feasible();
-    let costs: Vec<f64> =
-        (0..program.columns.len()).map(|at| entries.get(at).map_or(0.0, |entry| entry.cost)).collect();
-    let is_unbounded = is_feasible && !program.minimize(&costs, false);
-    let mut weights = vec![0.0; entries.len()];
-    for (&at, &level) in program.basis.iter().zip(program.levels.iter()).filter(|(at, _)| **at < entries.len()) {
-        weights[at] = level.max(0.0);
-    }
-    let price = |row: usize| if is_equality[row] { -program.prices[row] } else { (-program.prices[row]).max(0.0) } / scales[row] + 0.0;
-    Mixture { weights, prices: (0..rows).map(price).collect(), value: program.prices[rows], is_feasible, is_unbounded }
+fn dot(row: &[Long], column: &[(usize, f64)]) -> Long {
+    column.iter().fold(Long::ZERO, |sum, &(at, entry)| sum + Long::of(entry) * row[at])
 }
 
-impl Program {
-    /// Whether what is left of each shortfall is rounding, beside the terms of its row.
+impl Simplex {
+    /// `entries` holds at least one policy, and `penalties` the cost of a unit of shortfall in each row.
+    pub fn new(entries: &[Entry], penalties: &[f64]) -> Self {
+        let (rows, first) = (penalties.len(), entries.iter().rposition(|entry| !entry.is_ray).unwrap_or(0));
+        let mut simplex = Self { variables: Vec::new(), basis: Vec::new(), inverse: Vec::new() };
+        let unit = |row: usize, sign: f64| (0..=rows).map(move |at| Long::of(if at == row { sign } else { 0.0 }));
+        for (row, (&penalty, &excess)) in penalties.iter().zip(&entries[first].excess).enumerate() {
+            let variable = |sign: f64, penalty: f64| Variable { column: vec![(row, sign)], cost: 0.0, penalty };
+            simplex.variables.extend([variable(1.0, 0.0), variable(-1.0, penalty)]);
+            simplex.basis.push(2 * row + usize::from(excess > 0.0));
+            let sign = if excess > 0.0 { -1.0 } else { 1.0 };
+            simplex.inverse.push(unit(row, sign).take(rows).chain([Long::of(excess.abs())]).collect());
+        }
+        simplex.basis.push(2 * rows + first);
+        simplex.inverse.push(unit(rows, 1.0).collect());
+        entries.iter().for_each(|entry| simplex.add(entry));
+        simplex
+    }
+
+    pub fn add(&mut self, entry: &Entry) {
+        let all = entry.excess.iter().copied().chain([f64::from(u8::from(!entry.is_ray))]);
+        let column = all.enumerate().filter(|entry| entry.1 != 0.0).collect();
+        self.variables.push(Variable { column, cost: entry.cost, penalty: 0.0 });
+    }
+
+    pub fn solve(&mut self) -> Mixture {
+        let rows = self.basis.len() - 1;
+        if !self.is_feasible() {
+            self.minimize(true);
+        }
+        let is_feasible = self.is_feasible();
+        let is_unbounded = is_feasible && !self.minimize(false);
+        let mut weights = vec![0.0; self.variables.len() - 2 * rows];
+        for (at, &variable) in self.basis.iter().enumerate().filter(|entry| *entry.1 >= 2 * rows) {
+            weights[variable - 2 * rows] = self.level(at).rounded().max(0.0);
+        }
+        let duals = self.duals(!is_feasible);
+        let prices = duals[..rows].iter().map(|&dual| (-dual).rounded().max(0.0)).collect();
+        Mixture { weights, prices, value: duals[rows].rounded(), is_feasible, is_unbounded }
+    }
+
+    fn level(&self, at: usize) -> Long {
+        self.inverse[at][self.basis.len() - 1]
+    }
+
+    fn is_shortfall(&self, variable: usize) -> bool {
+        self.variables[variable].penalty > 0.0
+    }
+
     fn is_feasible(&self) -> bool {
-        let basics = || self.basis.iter().zip(self.levels.iter()).map(|(&at, &level)| (&self.columns[at], level));
-        (0..self.basis.len() - 1).all(|row| {
-            let total = |kind| {
-                basics()
-                    .filter(|(column, _)| column.0 == kind)
-                    .map(|(column, level)| (column.1[row] * level).abs())
-                    .sum::<f64>()
-            };
-            total(Kind::Shortfall) <= 1e-10 * total(Kind::Entry) + 1e-20
-        })
+        (0..self.basis.len()).all(|at| !self.is_shortfall(self.basis[at]) || !self.level(at).is_positive())
     }
 
-    /// False if the cost has no lower bound. Unless `may_fall_short`, no shortfall may grow.
-    fn minimize(&mut self, costs: &[f64], may_fall_short: bool) -> bool {
-        let size = self.basis.len();
-        let right = Col::from_fn(size, |row| f64::from(u8::from(row + 1 == size)));
-        let (patience, most) = (20 * size + 50, 100 * (size + self.columns.len()));
-        for pivots in 0..=most {
-            let matrix = Mat::from_fn(size, size, |row, at| self.columns[self.basis[at]].1[row]);
-            let (factors, basic_costs) = (matrix.partial_piv_lu(), Col::from_fn(size, |at| costs[self.basis[at]]));
-            let solve = |b: &Col<f64>| {
-                let x = factors.solve(b);
-                &x + factors.solve(b - &matrix * &x)
-            };
-            self.levels = solve(&right);
-            self.prices = factors.solve_transpose(&basic_costs);
-            self.prices += factors.solve_transpose(&basic_costs - matrix.transpose() * &self.prices);
-            let dust = f64::EPSILON * self.prices.norm_max();
-            let gain = |at: usize| {
-                let (kind, column) = &self.columns[at];
-                let terms = || column.iter().zip(self.prices.iter()).map(|(entry, price)| entry * price);
-                let noise = NOISE * (costs[at].abs() + terms().map(f64::abs).sum::<f64>()) + dust * column.norm_max();
-                let is_open = !self.basis.contains(&at) && (may_fall_short || *kind != Kind::Shortfall);
-                Some((at, terms().sum::<f64>() - costs[at])).filter(|&(_, gain)| is_open && gain > noise)
-            };
-            // The steepest column at first; then the first, which cannot cycle (Bland).
-            let mut candidates = (0..self.columns.len()).filter_map(gain);
-            let entering =
-                if pivots < patience { candidates.max_by(|a, b| a.1.total_cmp(&b.1)) } else { candidates.next() };
-            let Some((entering, _)) = entering.filter(|_| pivots < most) else { break };
-            let direction = solve(&self.columns[entering].1);
-            let least = LEAST_PIVOT * direction.norm_max();
-            let room = |at: usize| match self.columns[self.basis[at]].0 {
-                Kind::Shortfall if !may_fall_short && direction[at].abs() > least => Some((0.0, self.basis[at], at)),
-                _ => (direction[at] > least).then(|| (self.levels[at].max(0.0) / direction[at], self.basis[at], at)),
-            };
-            match (0..size).filter_map(room).min_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1))) {
-                Some((_, _, leaving)) => self.basis[leaving] = entering,
-                None => return false,
+    fn cost(&self, variable: usize, seeks_feasible: bool) -> f64 {
+        if seeks_feasible { self.variables[variable].penalty } else { self.variables[variable].cost }
+    }
+
+    fn duals(&self, seeks_feasible: bool) -> Vec<Long> {
+        let mut duals = vec![Long::ZERO; self.basis.len()];
+        for (&variable, row) in self.basis.iter().zip(&self.inverse) {
+            let cost = Long::of(self.cost(variable, seeks_feasible));
+            duals.iter_mut().zip(row).for_each(|(dual, &entry)| *dual = *dual + cost * entry);
+        }
+        duals
+    }
+
+    /// The variable that saves the most a unit or, with `takes_first`, the first that saves anything.
+    fn entering(&self, seeks_feasible: bool, takes_first: bool) -> Option<usize> {
+        let duals = self.duals(seeks_feasible);
+        let rounded: Vec<f64> = duals.iter().map(|dual| dual.rounded()).collect();
+        let saving = |variable: usize| {
+            let (column, cost) = (&self.variables[variable].column, self.cost(variable, seeks_feasible));
+            let terms = column.iter().map(|&(row, entry)| entry * rounded[row]);
+            let (sum, size) = terms.fold((-cost, cost.abs()), |(sum, size), term| (sum + term, size + term.abs()));
+            // Doubles settle the sign unless the terms cancel.
+            if sum.abs() > 1e-10 * size {
+                return (sum > 0.0).then_some((variable, sum));
             }
+            let sum = dot(&duals, column) - Long::of(cost);
+            sum.is_positive().then(|| (variable, sum.rounded()))
+        };
+        let is_open = |&at: &usize| !self.basis.contains(&at) && (seeks_feasible || !self.is_shortfall(at));
+        let mut candidates = (0..self.variables.len()).filter(is_open).filter_map(saving);
+        if takes_first { candidates.next() } else { candidates.max_by(|a, b| a.1.total_cmp(&b.1)) }.map(|best| best.0)
+    }
+
+    /// The place in the basis that first falls to 0 along `direction`; of several, that of the first variable.
+    fn leaving(&self, direction: &[Long], seeks_feasible: bool) -> Option<usize> {
+        let would_fall_short = |&at: &usize| self.is_shortfall(self.basis[at]) && !direction[at].is_zero();
+        let sooner = |a: usize, b: usize| {
+            let lead = self.level(a) * direction[b] - self.level(b) * direction[a];
+            if lead.is_positive() || (lead.is_zero() && self.basis[b] < self.basis[a]) { b } else { a }
+        };
+        let places = || 0..self.basis.len();
+        let blocked = places().filter(|_| !seeks_feasible).find(would_fall_short);
+        blocked.or_else(|| places().filter(|&at| direction[at].is_positive()).reduce(sooner))
+    }
+
+    /// The shortfall or else the cost. False if that has no lower bound.
+    fn minimize(&mut self, seeks_feasible: bool) -> bool {
+        let size = self.basis.len();
+        for pivots in 0..100 * (size + self.variables.len()) {
+            // Taking the first cannot cycle (Bland), but is slow.
+            let Some(entering) = self.entering(seeks_feasible, pivots > 20 * size + 50) else { break };
+            let direction: Vec<Long> =
+                self.inverse.iter().map(|row| dot(row, &self.variables[entering].column)).collect();
+            let Some(leaving) = self.leaving(&direction, seeks_feasible) else { return false };
+            let factor = direction[leaving].inverse();
+            let pivot: Vec<Long> = self.inverse[leaving].iter().map(|&entry| entry * factor).collect();
+            for (row, &times) in self.inverse.iter_mut().zip(&direction).filter(|entry| !entry.1.is_zero()) {
+                row.iter_mut().zip(&pivot).for_each(|(entry, &other)| *entry = *entry - times * other);
+            }
+            (self.inverse[leaving], self.basis[leaving]) = (pivot, entering);
         }
         true
     }
