@@ -6,6 +6,7 @@ mod constrained;
 mod evaluation;
 mod interval;
 mod linear;
+mod long;
 mod measure;
 mod method;
 mod sensitivity;

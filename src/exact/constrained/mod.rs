@@ -4,7 +4,6 @@
 pub mod conflict;
 mod flow;
 mod generation;
-mod long;
 mod master;
 mod oracle;
 mod realization;

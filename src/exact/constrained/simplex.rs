@@ -2,7 +2,7 @@
 //! It is a revised simplex method, since the answer must be a vertex with its prices. In long numbers it needs no
 //! tolerances, which no one scale would suit where a row holds both 1 and 1e12.
 
-use super::long::Long;
+type Long = crate::exact::long::Long<8>;
 
 /// A policy, or a loop that can be added to one in any amount.
 pub struct Entry {

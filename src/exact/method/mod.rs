@@ -1,9 +1,10 @@
-//! The methods. Each proposes values and a rule, and none is believed: only `certificate` gives bounds.
+//! The methods. Each proposes values and a rule, and none is believed: only a check of residuals gives bounds.
 
 mod certificate;
 pub mod linear_program;
 mod modified;
 mod policy_iteration;
+mod precise;
 mod seidel;
 mod value_iteration;
 
@@ -87,7 +88,14 @@ impl Solver {
         if !bounds.is_within(effort.tolerance) && !effort.deadline.has_passed() {
             bounds = certificate::finish(problem, &mut iterate, bounds, chain, effort);
         }
-        Outcome { bounds: bounds.meet(by_signs(problem)), values: iterate.values, rule: iterate.rule }
+        bounds = bounds.meet(by_signs(problem));
+        if precise::may_help(problem, bounds, effort)
+            && let Some((closer, better)) = precise::solve(problem, &iterate, chain, effort.deadline)
+            && closer.width() < bounds.width()
+        {
+            (bounds, iterate) = (Interval { low: closer.low.max(bounds.low), ..closer }, better);
+        }
+        Outcome { bounds, values: iterate.values, rule: iterate.rule }
     }
 }
 

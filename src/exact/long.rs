@@ -1,22 +1,21 @@
-//! Numbers of about 500 bits, whose exponent does not overflow. A difference that loses half of them is taken as 0,
+//! Numbers of many 64-bit digits, whose exponent does not overflow. A difference that loses half of them is taken as 0,
 //! so sums of products of doubles have their true sign, and no tolerance depends on a scale.
 
 use std::ops::{Add, Mul, Neg, Sub};
 
-const DIGITS: usize = 8;
 /// 2^64.
 const BASE: f64 = 18_446_744_073_709_551_616.0;
 
 /// `Σ digits[i] · BASE^(exponent − i)`. The first digit is 0 only in zero.
 #[derive(Clone, Copy, Debug)]
-pub struct Long {
+pub struct Long<const DIGITS: usize> {
     digits: [u64; DIGITS],
     exponent: i32,
     is_negative: bool,
 }
 
-impl Long {
-    pub const ZERO: Long = Long { digits: [0; DIGITS], exponent: 0, is_negative: false };
+impl<const DIGITS: usize> Long<DIGITS> {
+    pub const ZERO: Self = Self { digits: [0; DIGITS], exponent: 0, is_negative: false };
 
     /// `value` is finite.
     pub fn of(value: f64) -> Self {
@@ -53,55 +52,58 @@ impl Long {
     pub fn inverse(self) -> Self {
         let mut inverse = Self::of(1.0 / Self { exponent: 0, ..self }.rounded());
         inverse.exponent -= self.exponent;
-        (0..4).fold(inverse, |x, _| x * (Self::of(2.0) - self * x))
+        (0..=DIGITS.ilog2()).fold(inverse, |x, _| x * (Self::of(2.0) - self * x))
     }
 }
 
-impl Neg for Long {
-    type Output = Long;
+impl<const DIGITS: usize> Neg for Long<DIGITS> {
+    type Output = Self;
 
-    fn neg(self) -> Long {
-        Long { is_negative: self.is_positive(), ..self }
+    fn neg(self) -> Self {
+        Self { is_negative: self.is_positive(), ..self }
     }
 }
 
-impl Add for Long {
-    type Output = Long;
+impl<const DIGITS: usize> Add for Long<DIGITS> {
+    type Output = Self;
 
-    fn add(self, other: Long) -> Long {
+    fn add(self, other: Self) -> Self {
         if self.is_zero() || other.is_zero() {
             return if self.is_zero() { other } else { self };
         }
         let is_larger = (self.exponent, self.digits) >= (other.exponent, other.digits);
         let (large, small) = if is_larger { (self, other) } else { (other, self) };
         let (shift, subtracts) = ((large.exponent - small.exponent) as usize, large.is_negative != small.is_negative);
-        let (mut sum, mut carry) = ([0; DIGITS + 1], 0i128);
+        // The first digit is left for the carry.
+        let (mut sum, mut carry) = ([[0; DIGITS]; 2], 0i128);
+        let sum = sum.as_flattened_mut();
         for at in (0..DIGITS).rev() {
             let digit = if at >= shift { i128::from(small.digits[at - shift]) } else { 0 };
             carry += i128::from(large.digits[at]) + if subtracts { -digit } else { digit };
             (sum[at + 1], carry) = (carry as u64, carry >> 64);
         }
         sum[0] = carry as u64;
-        Long::trimmed(&sum, large.exponent + 1, large.is_negative)
+        Self::trimmed(sum, large.exponent + 1, large.is_negative)
     }
 }
 
-impl Sub for Long {
-    type Output = Long;
+impl<const DIGITS: usize> Sub for Long<DIGITS> {
+    type Output = Self;
 
-    fn sub(self, other: Long) -> Long {
+    fn sub(self, other: Self) -> Self {
         self + -other
     }
 }
 
-impl Mul for Long {
-    type Output = Long;
+impl<const DIGITS: usize> Mul for Long<DIGITS> {
+    type Output = Self;
 
-    fn mul(self, other: Long) -> Long {
+    fn mul(self, other: Self) -> Self {
         if self.is_zero() || other.is_zero() {
-            return Long::ZERO;
+            return Self::ZERO;
         }
-        let mut product = [0; 2 * DIGITS];
+        let mut product = [[0; DIGITS]; 2];
+        let product = product.as_flattened_mut();
         for i in (0..DIGITS).rev().filter(|&i| self.digits[i] != 0) {
             let mut carry = 0u128;
             for j in (0..DIGITS.min(DIGITS + 1 - i)).rev() {
@@ -110,13 +112,13 @@ impl Mul for Long {
             }
             product[i] = carry as u64;
         }
-        Long::trimmed(&product, self.exponent + other.exponent + 1, self.is_negative != other.is_negative)
+        Self::trimmed(product, self.exponent + other.exponent + 1, self.is_negative != other.is_negative)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::Long;
+    type Long = super::Long<8>;
 
     #[test]
     fn arithmetic_keeps_what_doubles_lose() {
