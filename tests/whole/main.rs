@@ -7,6 +7,7 @@ mod diagnostics;
 mod enumeration;
 mod exact;
 mod files;
+mod hard_constraints;
 mod language;
 mod learning;
 mod limits;

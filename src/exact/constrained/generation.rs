@@ -5,6 +5,7 @@ use super::master::{Master, mixed};
 use super::oracle::{Column, Halt, Oracle};
 use super::simplex::Mixture;
 use crate::exact::interval::Interval;
+use crate::exact::method::Method;
 use crate::program::measure::Constraint;
 
 /// Far beyond what converges; only rounding could get here.
@@ -106,8 +107,10 @@ impl<'a> Generator<'a> {
                     simplex = master.simplex(&self.columns);
                 }
             } else if self.oracle.effort().tolerance > 0.0 {
-                // What is left to gain is small beside the priced costs.
-                self.oracle.effort().tolerance = 0.0;
+                // What is left to gain is small beside the priced costs, and beyond what sweeps can reach.
+                let effort = self.oracle.effort();
+                let method = if effort.method == Method::ValueIteration { Method::LookAhead } else { effort.method };
+                (effort.method, effort.tolerance) = (method, 0.0);
             } else if !self.polish(&master, &mixture, &mut proof) && self.is_noise(&master, &mixture) {
                 master.noise *= 32.0;
                 simplex = master.simplex(&self.columns);

@@ -26,6 +26,26 @@ pub struct Induction {
     pub rules: Vec<Arc<Vec<u32>>>,
 }
 
+/// A choice's cost plus the values that it leads to, and the error in that.
+#[inline(always)]
+fn backed_up(problem: &Problem, values: &[f64], node: usize, choice: usize) -> (f64, f64) {
+    let advantage = problem.advantage(values, node, choice);
+    let value = values[node] + advantage.value;
+    let error = advantage.error + if advantage.value == 0.0 { 0.0 } else { f64::EPSILON * value.abs() };
+    if values[node].abs() <= 1e3 * value.abs() {
+        return (value, error);
+    }
+    // Differences from a far larger value lose digits that the plain sum keeps.
+    let (mut sum, mut size, mut mass) = (problem.cost[choice], problem.cost[choice].abs(), 0.0);
+    for (next, probability) in problem.mdp.row(choice) {
+        let term = problem.discount() * probability * values[next];
+        (sum, size, mass) = (sum + term, size + term.abs(), mass + probability);
+    }
+    let roundings = (problem.mdp.transitions(choice).len() + 8) as f64 * f64::EPSILON;
+    let plain = 2.0 * roundings * size + problem.slack.get(choice).copied().unwrap_or(0.0);
+    if plain < error && (mass - 1.0).abs() <= roundings { (sum, plain) } else { (value, error) }
+}
+
 impl Horizon<'_> {
     pub fn steps(&self) -> u64 {
         self.tracked.sums.iter().map(|sum| sum.steps).max().unwrap_or(0)
@@ -138,11 +158,7 @@ impl Horizon<'_> {
         rule: &mut [u32],
     ) {
         let (tracked, mdp) = (self.tracked, problem.mdp);
-        let after = |end: usize, node: usize, choice: usize| {
-            let advantage = problem.advantage(&ends[end], node, choice);
-            let value = ends[end][node] + advantage.value;
-            (value, advantage.error + if advantage.value == 0.0 { 0.0 } else { f64::EPSILON * value.abs() })
-        };
+        let after = |end: usize, node: usize, choice: usize| backed_up(problem, &ends[end], node, choice);
         let chunk = |at: usize, low: &mut [f64], high: &mut [f64], rule: &mut [u32]| {
             for (((node, low), high), taken) in (at * CHUNK..).zip(low).zip(high).zip(rule) {
                 if let Some(given) = given.filter(|_| !tracked.is_over(node)) {
