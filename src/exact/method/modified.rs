@@ -6,6 +6,7 @@ use super::seidel;
 use super::value_iteration::{settle, step};
 use crate::exact::bellman::{CHUNK, Criterion, Iterate, Problem};
 use crate::exact::interval::Interval;
+use crate::model::mdp::Mdp;
 use rayon::prelude::*;
 
 const MOST_JACOBI_SWEEPS: usize = 12;
@@ -18,7 +19,7 @@ pub fn run(problem: &Problem, iterate: &mut Iterate, effort: Effort) -> Interval
     let affordable = 500.0 + 4.0 * (problem.mdp.states() as f64).sqrt();
     let (step, floor) = (step(problem), 1e-13 * problem.largest_cost());
     let (mut residuals, mut spent, mut rate, mut in_place) = (Vec::new(), 0.0, 0.5f64, false);
-    let mut turn = 0;
+    let (mut turn, mut solve) = (0, None);
     loop {
         turn += 1;
         let pass = problem.pass(iterate, &mut residuals, false);
@@ -27,6 +28,9 @@ pub fn run(problem: &Problem, iterate: &mut Iterate, effort: Effort) -> Interval
         // The first sweeps only smooth, and say little about the rate.
         let is_slow =
             spent > 4.0 * MOST_JACOBI_SWEEPS as f64 && spent + wanted.ln() / rate.min(1.0 - 1e-9).ln() > affordable;
+        // The rate is erratic while choices change, so where solves are dear the sweeps get a longer trial.
+        let is_slow = is_slow
+            && (spent > 4.0 * affordable || *solve.get_or_insert_with(|| solve_in_sweeps(problem.mdp)) < affordable);
         let is_spent =
             is_slow || effort.deadline.has_passed() || pass.residual.width() <= floor || !bounds.width().is_finite();
         if bounds.is_within(effort.tolerance) || is_spent {
@@ -52,6 +56,19 @@ pub fn run(problem: &Problem, iterate: &mut Iterate, effort: Effort) -> Interval
             (in_place, rate) = (true, problem.discount().powi(3));
         }
     }
+}
+
+/// A rough cost of elimination: the widest level of a breadth-first search cuts the graph, and becomes a dense
+/// front, whose operations are some ten times as fast as a sweep's.
+fn solve_in_sweeps(mdp: &Mdp) -> f64 {
+    let (mut is_seen, mut level, mut widest) = (vec![false; mdp.states()], vec![0], 0);
+    while !level.is_empty() {
+        widest = level.len().max(widest);
+        let choices = level.iter().flat_map(|&state| mdp.choices(state));
+        let next = choices.flat_map(|choice| mdp.successors(choice));
+        level = next.filter(|&next| !std::mem::replace(&mut is_seen[next], true)).collect();
+    }
+    (widest as f64).powi(3) / (10.0 * mdp.transition_count() as f64)
 }
 
 /// The correction, the sweeps made, and the last one's rate of convergence.

@@ -9,6 +9,9 @@ use crate::model::mdp::Mdp;
 use crate::structure::reach::Predecessors;
 use std::hash::BuildHasher;
 
+/// After this many rounds in which looking ahead changed little, it is tried only once in as many.
+const MOST_IDLE: usize = 16;
+
 /// Sweeps between two linear solves, which cost about as much as one of those.
 fn look_ahead(problem: &Problem) -> usize {
     if problem.mdp.is_chain() { 0 } else { 4 + (problem.mdp.states() as f64).sqrt() as usize / 16 }
@@ -39,10 +42,10 @@ pub fn improve(
     effort: Effort,
     mut looks_ahead: bool,
 ) -> Result<Interval, OutOfTime> {
-    let (mut residuals, mut seen) = (Vec::new(), hashbrown::HashSet::new());
+    let (mut residuals, mut seen, mut idle) = (Vec::new(), hashbrown::HashSet::new(), 0);
     let hasher = hashbrown::DefaultHashBuilder::default();
     // Far more than policy iteration needs, unless rounding has turned it into a random walk.
-    for _ in 0..200 + 2 * problem.mdp.states().min(5000) {
+    for round in 0..200 + 2 * problem.mdp.states().min(5000) {
         effort.deadline.check()?;
         let gain;
         (iterate.values, gain) = chain.evaluate(problem, &iterate.rule, &iterate.values, effort.deadline)?;
@@ -60,12 +63,13 @@ pub fn improve(
             }
             seen.clear();
         }
-        if looks_ahead {
+        if looks_ahead && (idle < MOST_IDLE || round % MOST_IDLE == 0) {
             let mut ahead = Iterate { values: iterate.values.clone(), rule: iterate.rule.clone() };
             for at in (0..look_ahead(problem)).take_while(|_| !effort.deadline.has_passed()) {
                 problem.sweep(&mut ahead.values, gain, at % 2 == 0);
             }
-            problem.pass(&mut ahead, &mut residuals, false);
+            let more = problem.pass(&mut ahead, &mut residuals, false).changes;
+            idle = if 2 * more < pass.changes { idle + 1 } else { 0 };
             if ahead.rule != evaluated {
                 iterate.rule = ahead.rule;
             }
