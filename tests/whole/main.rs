@@ -8,6 +8,7 @@ mod enumeration;
 mod exact;
 mod files;
 mod gradients;
+mod hard_constraints;
 mod language;
 mod learning;
 mod limits;
