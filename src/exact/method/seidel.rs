@@ -68,7 +68,8 @@ impl Block {
     #[inline(always)]
     fn sweep_rows(&self, x: &mut [f32], width: usize) {
         // The constant keeps values that fade away from becoming subnormal, which is slow.
-        let update = |(at, (row, total)): (usize, (&[(u32, f32)], &f32))| {
+        type Row<'r> = (&'r [(u32, f32)], &'r f32);
+        let update = |(at, (row, total)): (usize, Row)| {
             x[at] = row.iter().fold(total + 1e-20, |sum, &(next, weight)| sum + weight * x[next as usize]);
         };
         let rows = self.inside.chunks_exact(width).zip(&self.total).enumerate();
