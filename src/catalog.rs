@@ -173,7 +173,7 @@ pub static KINDS: &[Kind] = {
         entry("quasi", Unbuilt, &[STEPS, BATCH, STEP, TRACK, GAIN, PROBE], "stochastic approximation on a deterministic probe"),
         entry("recursive_mle", Unbuilt, &[STEPS, BATCH, STEP, TRACK, GAIN], "online estimation of a hidden Markov model"),
         entry("mean_field", Unbuilt, &[STEPS], "a population's deterministic limit"),
-        entry("point_based", Unbuilt, &[EXACT], "a discounted POMDP, on beliefs"),
+        entry("point_based", Exact, &[EXACT], "a discounted POMDP, on beliefs"),
     ]
 };
 

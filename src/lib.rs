@@ -23,6 +23,7 @@ mod code;
 mod diagnostic;
 mod driver;
 mod exact;
+mod hidden;
 mod learn;
 mod limits;
 mod model;

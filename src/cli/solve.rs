@@ -9,8 +9,9 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::driver::model::{self, Model, check};
 use crate::driver::{self, Error, load};
 use crate::plan::Engine;
+use crate::plan::hidden::{self, Method};
 use crate::report::solution::{Answer, Status};
-use crate::report::{csv, json, text};
+use crate::report::{controller, csv, json, text};
 use std::path::Path;
 
 pub fn plan(arguments: &arguments::Plan, console: &Console) -> Result<Exit, Error> {
@@ -31,7 +32,9 @@ pub fn solve(arguments: &Solve, console: &Console) -> Result<Exit, Error> {
     }
     let (plan, outputs) =
         (model::plan(&model)?, Outputs::prepare(&arguments.files, arguments.trace.as_deref(), &model)?);
-    if arguments.trace.is_some() && matches!(plan.recipe.engine, Engine::Exact { .. }) {
+    if arguments.trace.is_some()
+        && matches!(plan.recipe.engine, Engine::Exact { .. } | Engine::Hidden(_, Method::PointBased { .. }))
+    {
         let diagnostic = Diagnostic::new(Code::Usage, "`--trace` saves a learning curve, and an exact method has none");
         return Err(model.error(diagnostic.help("remove it, or pass a learner, as in `--algorithm primal_dual`")));
     }
@@ -42,6 +45,12 @@ pub fn solve(arguments: &Solve, console: &Console) -> Result<Exit, Error> {
 
 pub fn evaluate(arguments: &Evaluate, console: &Console) -> Result<Exit, Error> {
     let mut model = check(load(&arguments.file, &arguments.changes.overrides(Some("auto"), &arguments.option))?)?;
+    if driver::hidden::evaluates(&model, arguments.policy.as_deref()) {
+        let controller = driver::hidden::controller(&mut model, arguments.policy.as_deref())?;
+        let outputs = Outputs::prepare(&arguments.files, None, &model)?;
+        let answer = driver::hidden::evaluate(&model, controller, Deadline::after(arguments.time_limit));
+        return outputs.finish(&model, answer.map_err(|fault| model.error(fault))?, console);
+    }
     let policy = driver::evaluate::policy(&mut model, arguments.policy.as_deref())?;
     let outputs = Outputs::prepare(&arguments.files, None, &model)?;
     let answer = driver::evaluate::evaluate(&model, policy, Deadline::after(arguments.time_limit))
@@ -57,6 +66,10 @@ struct Outputs {
 
 impl Outputs {
     fn prepare(files: &Files, trace: Option<&Path>, model: &Model) -> Result<Self, Error> {
+        if files.values_out.is_some() && hidden::applies(&model.lowered) {
+            let message = "`--values-out` saves a value for each state, and this model's state is hidden";
+            return Err(model.error(Diagnostic::new(Code::Usage, message).help("remove it")));
+        }
         let prepare = |path: Option<&Path>| {
             path.map(|path| Output::prepare(path, &model.sources)).transpose().map_err(|fault| model.error(fault))
         };
@@ -82,10 +95,13 @@ impl Outputs {
             run.estimate.iter().for_each(|learnt| values.values.clone_from(&learnt.values));
             faults
                 .extend(self.trace.and_then(|file| file.write(|out| csv::curve(&lowered.program, &answer, out)).err()));
-            faults.extend(
-                self.policy
-                    .and_then(|file| file.write(|out| csv::policy(&lowered.program, tables, &run.policy, out)).err()),
-            );
+            faults.extend(self.policy.and_then(|file| {
+                file.write(|out| match &run.controller {
+                    Some(own) => controller::csv(&lowered.program, own, out),
+                    None => csv::policy(&lowered.program, tables, &run.policy, out),
+                })
+                .err()
+            }));
             faults.extend(
                 self.values
                     .and_then(|file| file.write(|out| csv::values(&lowered.program, tables, &values, out)).err()),

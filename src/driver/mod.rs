@@ -2,6 +2,7 @@
 
 pub mod evaluate;
 pub mod gradient;
+pub mod hidden;
 mod learn;
 pub mod model;
 pub mod run;

@@ -26,6 +26,7 @@ pub fn solve<'a>(plan: &Plan<'a>, run: &Run) -> Result<Solution<'a>, Error> {
             run.seed,
             &mut answer,
         ),
+        Engine::Hidden(sight, method) => super::hidden::solve(model, sight, method, run, &mut answer),
         Engine::Learner(learning) => {
             answer.notes.clear();
             learn(model, learning, run, &mut answer)

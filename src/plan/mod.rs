@@ -2,6 +2,7 @@
 
 mod exact;
 mod gradient;
+pub mod hidden;
 mod learner;
 pub mod support;
 mod values;
@@ -28,6 +29,7 @@ pub use exact::tolerance;
 pub enum Engine {
     Exact { method: Method, tolerance: f64 },
     Learner(Box<Learning>),
+    Hidden(std::sync::Arc<crate::hidden::sight::Sight>, hidden::Method),
 }
 
 /// A setting as it will be used.
@@ -61,6 +63,9 @@ fn objective(program: &Program) -> Result<&Objective, Diagnostic> {
 impl Recipe {
     pub fn choose(model: &Model, algorithm: &Algorithm, limits: &Limits) -> Result<Self, Diagnostic> {
         support::of_algorithm(algorithm)?;
+        if let Some(recipe) = hidden::recipe(model, algorithm, limits)? {
+            return Ok(recipe);
+        }
         support::of_model(model, true)?;
         let (program, tables) = (&model.program, model.tables());
         match (algorithm.kind.family, objective(program)?, tables?) {

@@ -95,6 +95,9 @@ fn constraints(program: &Program, run: &Graded) -> Value {
 }
 
 fn policy(program: &Program, tables: &Tables, run: &Graded) -> Option<Value> {
+    if let Some(controller) = &run.controller {
+        return super::controller::json(program, controller);
+    }
     let rule = run.policy.at(0).filter(|_| tables.mdp.states() <= MOST_STATES && !program.actions.slots.is_empty())?;
     let actions = |state| {
         rule.choices(&tables.mdp, state)
@@ -146,6 +149,7 @@ pub fn answer(model: &Model, answer: &Answer) -> Value {
         "optimum": answer.optimum.and_then(estimate),
         "constraints": first.map(|run| constraints(program, run)),
         "policy": first.zip(model.tables().ok()).and_then(|(run, tables)| policy(program, tables, run)),
+        "memory": first.and_then(|run| run.controller.as_ref()).map(|controller| controller.memory()),
         "params": params(program),
         "reports": first.filter(|_| !program.reports.is_empty()).map(reports),
         "estimate": first.and_then(learnt),

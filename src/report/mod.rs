@@ -1,6 +1,7 @@
 //! Results and diagnostics as text, JSON and CSV. This makes strings and fills writers; only `cli` prints.
 
 pub mod compare;
+pub mod controller;
 pub mod csv;
 pub mod explain;
 mod figures;

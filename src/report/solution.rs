@@ -49,6 +49,8 @@ pub struct Graded {
     pub steps: u64,
     pub estimate: Option<ValueEstimate>,
     pub policy: Policy,
+    /// In place of `policy`, where the state is hidden.
+    pub controller: Option<std::sync::Arc<crate::hidden::controller::Controller>>,
     pub objective: Option<Valuation>,
     pub constraints: Vec<Interval>,
     /// Empty where they are not known.

@@ -160,7 +160,10 @@ pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> 
     }
     text += &columns(&rows, |column| column == 1);
     text += &spread(answer);
-    let policy = policy::show(program, tables, &run.policy);
+    let policy = match &run.controller {
+        Some(controller) => super::controller::text(program, controller),
+        None => policy::show(program, tables, &run.policy),
+    };
     for part in answer.notes.iter().map(|note| format!("{note}\n")).chain([policy]).filter(|part| !part.is_empty()) {
         text += &format!("\n{part}");
     }

@@ -27,7 +27,7 @@ fn every_model_is_built_in_and_prints_as_a_file_that_checks() {
 
 #[test]
 fn what_has_no_method_is_refused_and_not_ignored() {
-    for model in ["adoption", "tiger", "hidden_levels", "tangent_root", "service_rate", "regulator", "slow_level"] {
+    for model in ["adoption", "hidden_levels", "tangent_root", "service_rate", "regulator", "slow_level"] {
         let output = Folder::new().run(&format!("solve models:{model} --algorithm auto --json"));
         assert!(output.exit == 1 && said(&output.json()).contains("not supported yet"), "{model}: {output:?}");
     }

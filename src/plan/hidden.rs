@@ -1,0 +1,187 @@
+//! The plans for a listed model whose state is hidden.
+
+use super::support::not_yet;
+use super::{Engine, Recipe, Settings, mismatch, objective};
+use crate::catalog::Family;
+use crate::diagnostic::{Diagnostic, words};
+use crate::hidden::controller::Controller;
+use crate::hidden::gpomdp::{self, HORIZONS};
+use crate::hidden::sight::Sight;
+use crate::limits::{Limit, Limits};
+use crate::model::Model;
+use crate::program::Algorithm;
+use crate::program::graph::Source;
+use crate::program::measure::{Measure, MeasureKind};
+use std::sync::Arc;
+
+/// A batch is kept in memory, so one that nobody asked for is no longer than this.
+const LONGEST_BATCH: u64 = 1 << 20;
+
+#[derive(Clone, Debug)]
+pub enum Method {
+    PointBased { tolerance: Option<f64> },
+    Gpomdp(Box<gpomdp::Plan>),
+}
+
+/// Whether a model is listed, acts on finite observations and has no `param`s.
+pub fn applies(model: &Model) -> bool {
+    let program = &model.program;
+    !program.observations.slots.is_empty()
+        && program.observations.real_slot().is_none()
+        && !program.actions.slots.is_empty()
+        && program.params.slots.is_empty()
+        && program.population.is_none()
+        && program.roots.is_empty()
+        && program.measures().all(|measure| !matches!(measure.kind, MeasureKind::Mean | MeasureKind::Likelihood))
+        && model.tables().is_ok()
+}
+
+/// Lists the observations of such a model, or refuses what a law by state and action cannot express.
+pub fn sight(model: &Model, limits: &Limits) -> Result<Arc<Sight>, Diagnostic> {
+    let (program, routines, tables) = (&model.program, &model.dynamics[0].routines, model.tables()?);
+    if let Some(regime) = program.regimes.first() {
+        let help = "remove it, or make the regime a state variable that changes with a small probability";
+        return Err(not_yet("a regime in a model with observations", Some(regime.span), help));
+    }
+    let own = |state| &tables.actions[tables.mdp.choices(state)];
+    if let Some(state) = (1..tables.mdp.states()).find(|&state| own(state) != own(0)) {
+        let [first, other] = [0, state].map(|state| words::quoted(&tables.state_key(program, state)));
+        let (what, span) = ("an action whose availability depends on a hidden state", program.allow.first());
+        let help = "allow it everywhere, and give it a cost or no effect where it makes no sense";
+        return Err(not_yet(what, span.map(|condition| condition.span), help)
+            .help(format!("the states {first} and {other} allow different actions")));
+    }
+    let is_observed = |draw| routines.observe.code.draws().any(|other| other == draw);
+    if let Some(shared) = routines.step.code.draws().find(|&draw| is_observed(draw)) {
+        let (what, span) =
+            ("a `random` that both a step and an observation read", program.graph.draws()[shared as usize].span);
+        return Err(not_yet(what, Some(span), "keep its value in a state variable"));
+    }
+    let formulas = program.observe.values.iter().zip(&program.observations.slots);
+    let mut formulas = formulas.skip(usize::from(program.first_observation.is_some()));
+    if let Some((_, slot)) = formulas.find(|formula| program.graph.reads(*formula.0).has(Source::Action)) {
+        let what = "an observation formula that reads the action";
+        return Err(not_yet(what, Some(slot.span), "keep the last action in a state variable"));
+    }
+    Sight::list(program, routines, tables, limits).map(Arc::new)
+}
+
+pub fn is_discounted(measure: &Measure) -> bool {
+    measure.kind == MeasureKind::Discounted && measure.steps.is_none() && measure.discount < 1.0
+}
+
+/// `None` where the model is for other methods.
+pub fn recipe(model: &Model, algorithm: &Algorithm, limits: &Limits) -> Result<Option<Recipe>, Diagnostic> {
+    let (program, name) = (&model.program, algorithm.kind.name);
+    if name == "point_based" && program.observations.slots.is_empty() {
+        let message = "`point_based` is for hidden states, and this model has no observations";
+        return Err(mismatch(message, algorithm.span, "pass `--algorithm auto`"));
+    } else if !applies(model) {
+        return Ok(None);
+    }
+    let (measure, sight) = (&objective(program)?.measure, sight(model, limits)?);
+    if let Some(constraint) = program.constraints.first() {
+        let help = "add its cost to the objective at a price, and watch it with a `report`";
+        return Err(not_yet("a constraint on a policy that acts on observations", Some(constraint.span), help));
+    }
+    let is_average = measure.kind == MeasureKind::Average;
+    let advice = match () {
+        _ if is_discounted(measure) => "pass `--algorithm point_based`, or `--algorithm policy_gradient`",
+        _ if is_average => {
+            "pass `--algorithm policy_gradient`, with `--option memory=4` for a controller that remembers"
+        }
+        _ => "use a `discounted` objective, or remove the observations to solve the model with its state in view",
+    };
+    let mut settings = Settings::new(algorithm);
+    let (kind, detail, why, method) = match name {
+        "auto" | "point_based" if is_discounted(measure) => {
+            settings.note("tolerance", "automatic", "a gap of 0.001, or that share of a value below 1");
+            let why = "the state is hidden; both bounds hold whenever it stops, by default within a minute";
+            let method = Method::PointBased { tolerance: algorithm.number("tolerance") };
+            ("point_based", "heuristic search over beliefs".into(), why, method)
+        }
+        "policy_gradient" if is_discounted(measure) || is_average => {
+            let plan = learner(model, &sight, measure, &mut settings, limits)?;
+            let why = "gradient steps on a controller that sees only observations";
+            (name, format!("gpomdp, memory {}", plan.memory), why, Method::Gpomdp(Box::new(plan)))
+        }
+        "auto" | "point_based" | "policy_gradient" => {
+            let able = if name == "policy_gradient" { "`average` or `discounted`" } else { "`discounted`" };
+            let message = format!("with a hidden state, `{name}` needs an objective that is {able}");
+            return Err(mismatch(&message, Some(measure.span), advice));
+        }
+        _ => {
+            let reason = match algorithm.kind.family {
+                Family::Gradient => "does not learn controllers",
+                _ => "needs to see the state",
+            };
+            let message = format!("`{name}` {reason}, and this model shows only observations");
+            return Err(mismatch(&message, algorithm.span, advice));
+        }
+    };
+    let seen = words::count(sight.observations.len(), "observation");
+    Ok(Some(Recipe {
+        algorithm: kind,
+        label: algorithm.label.clone(),
+        detail,
+        why: why.into(),
+        representation: match method {
+            Method::PointBased { .. } => format!("sparse tables, and the law of {seen}"),
+            Method::Gpomdp(_) => format!("a simulator that shows {seen} and no state; tables grade the result"),
+        },
+        settings: settings.finish()?,
+        engine: Engine::Hidden(sight, method),
+    }))
+}
+
+fn learner(
+    model: &Model,
+    sight: &Arc<Sight>,
+    measure: &Measure,
+    settings: &mut Settings,
+    limits: &Limits,
+) -> Result<gpomdp::Plan, Diagnostic> {
+    let (program, observations, actions) = (&model.program, sight.observations.len(), sight.actions.len());
+    for (name, only, why) in [
+        ("estimator", "gpomdp", "it needs no state"),
+        ("coordinates", "softmax", "any parameters give a controller"),
+        ("update", "adam", "its steps do not depend on the costs' units"),
+    ] {
+        let given = settings.word(name, only, why);
+        if given != only {
+            let message = format!("a controller cannot be learnt with `{name} = {given}`");
+            return Err(mismatch(&message, settings.place(name), &format!("write `{name} = {only}`")));
+        }
+    }
+    let memory = settings.count("memory", 1, "a table on observations; more lets the controller remember");
+    let cells = memory.saturating_mul(memory).saturating_mul((observations * actions) as u64);
+    let steps = cells.saturating_mul(20_000).clamp(10_000_000, 100_000_000);
+    let steps = settings.count("steps", steps, "ten million, or more for a large controller");
+    let batch = (steps / 5000).max(cells).clamp(100, LONGEST_BATCH);
+    let batch = settings.count("batch", batch, "a few hundred updates for each first controller").min(steps);
+    let bytes = cells.saturating_mul(32 * HORIZONS.len() as u64 + 100).saturating_add(batch.saturating_mul(250));
+    if bytes / 1_000_000 > limits.get(Limit::Memory) {
+        return Err(limits.refusal(Limit::Memory, "this learner's state"));
+    }
+    let beta = settings.number("beta", "several are tried, and the best is then raised to lower its bias");
+    if beta == Some(1.0) && !is_discounted(measure) {
+        let message = "with `beta = 1` the variance grows without bound";
+        return Err(mismatch(message, settings.place("beta"), "write a `beta` below 1"));
+    }
+    let declared = Controller::declared(program, &model.dynamics[0].routines, model.tables()?, sight, limits)?;
+    let mut start = vec![0.0; observations * actions];
+    for (&(_, seen), moves) in &declared.rows {
+        moves.iter().for_each(|step| start[seen * actions + step.action] = step.chance);
+    }
+    Ok(gpomdp::Plan {
+        steps,
+        memory: memory as usize,
+        observations,
+        actions,
+        restart: 1.0 - measure.discount,
+        beta,
+        batch,
+        step: settings.schedule(program, "step", "in logits, from 0.2 down to 0.03"),
+        start,
+    })
+}
