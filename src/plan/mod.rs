@@ -2,6 +2,7 @@
 
 mod exact;
 mod gradient;
+pub mod hidden;
 mod learner;
 pub mod support;
 pub mod tune;
@@ -30,6 +31,7 @@ pub enum Engine {
     Exact { method: Method, tolerance: f64 },
     Learner(Box<Learning>),
     Tuner(Box<crate::tune::descent::Tuning>),
+    Hidden(std::sync::Arc<crate::hidden::sight::Sight>, hidden::Method),
 }
 
 /// A setting as it will be used.
@@ -66,6 +68,9 @@ impl Recipe {
         if !model.program.params.slots.is_empty() {
             support::of_measures(&model.program)?;
             return tune::recipe(model, algorithm, objective(&model.program)?);
+        }
+        if let Some(recipe) = hidden::recipe(model, algorithm, limits)? {
+            return Ok(recipe);
         }
         support::of_model(model, true)?;
         let (program, tables) = (&model.program, model.tables());

@@ -172,8 +172,9 @@ pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> 
     text += &columns(&rows, |column| column == 1);
     text += &spread(answer);
     let param = |(slot, &value): (&Slot, &f64)| vec![slot.name.clone(), words::significant(value, 5)];
-    let policy = match model.tables() {
-        Ok(tables) if run.policy.at(0).is_some() => policy::show(program, tables, &run.policy),
+    let policy = match (&run.controller, model.tables()) {
+        (Some(controller), _) => super::controller::text(program, controller),
+        (None, Ok(tables)) if run.policy.at(0).is_some() => policy::show(program, tables, &run.policy),
         _ => {
             columns(&program.params.slots.iter().zip(&run.params).map(param).collect::<Vec<_>>(), |column| column == 1)
         }
