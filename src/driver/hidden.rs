@@ -201,7 +201,7 @@ pub fn controller(model: &mut Model, saved: Option<&Path>) -> Result<(Controller
             return Ok((Controller::declared(program, &lowered.dynamics[0].routines, tables, &sight, limits)?, None));
         };
         let file = sources.open(Origin::of_argument(path), limits)?;
-        let (controller, warning) = controller_file::read(program, tables, &sight, file, sources.text(file))?;
+        let (controller, warning) = controller_file::read(program, tables, &sight, file, sources.text(file), limits)?;
         model.warnings.extend(warning);
         Ok((controller, Some(file)))
     };

@@ -4,6 +4,7 @@
 use super::controller::{Controller, Move, Situation};
 use super::sight::Sight;
 use crate::diagnostic::{Code, Diagnostic, Span, words};
+use crate::limits::Limits;
 use crate::model::policy::unavailable;
 use crate::model::tables::Tables;
 use crate::program::Program;
@@ -115,8 +116,9 @@ pub fn read(
     sight: &Arc<Sight>,
     file: u32,
     text: &str,
+    limits: &Limits,
 ) -> Result<(Controller, Option<Diagnostic>), Diagnostic> {
-    let grid = Grid::new(file, text);
+    let grid = Grid::new(file, text, limits)?;
     let mut rows = grid.rows().filter(|row| !row.cells.is_empty());
     let header = header(program, &rows.next().unwrap_or(Row { cells: Vec::new(), span: Span::new(file, 0..0) }))?;
     let mut controller = Controller { sight: sight.clone(), rows: BTreeMap::new() };
