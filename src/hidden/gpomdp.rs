@@ -138,8 +138,9 @@ pub struct Gpomdp<'a, S> {
     chances: Vec<f64>,
     /// The row that the next step is in; `None` before a start.
     row: Option<usize>,
-    /// The steps whose returns are not yet known well enough to use.
+    /// The steps of this batch, and the trace as it was before them.
     visits: Vec<Visit>,
+    trace: Vec<f64>,
     /// The first reward, and the first distance from it. They keep sums and squares in range, whatever the units.
     origin: Option<f64>,
     unit: f64,
@@ -164,6 +165,7 @@ impl<'a, S: Veiled> Gpomdp<'a, S> {
             current: 0,
             row: None,
             visits: Vec::new(),
+            trace: Vec::new(),
             origin: None,
             unit: 0.0,
             progress: 0.0,
@@ -178,34 +180,41 @@ impl<'a, S: Veiled> Gpomdp<'a, S> {
     }
 
     /// `Σ_t ∇ log μ_t · Σ_k β^k (r_{t+k} - η)`: GPOMDP's sum over traces, gathered by score and not by reward.
-    /// The last steps of a batch wait for the next one, which holds the rest of their returns.
+    /// Scores from earlier batches meet this one's rewards through the trace that they left.
     fn gradient(&mut self) -> Vec<f64> {
         let stretch = if self.plan.beta.is_some() { 1.0 } else { STRETCH.powf(self.lateness()) };
-        let (own, width, count) = (&mut self.candidates[self.current], self.width, self.visits.len());
-        let mean = self.visits.iter().map(|visit| visit.reward).sum::<f64>() / count as f64;
+        let (mean, own, width) = (self.batch_mean(), &mut self.candidates[self.current], self.width);
+        let (beta, centre) = (1.0 - 1.0 / (own.horizon * stretch), if own.updates == 0 { mean } else { own.earned });
         own.earned += (mean - own.earned) * (1.0 / (own.updates + 1) as f64).max(0.05);
-        let beta = 1.0 - 1.0 / (own.horizon * stretch);
-        let waiting = (5.0 / (1.0 - beta * (1.0 - self.plan.restart))).min(4.0 * self.plan.batch as f64);
-        let ready = count.saturating_sub(waiting as usize);
-        let (mut gradient, mut sums) = (vec![0.0; self.chances.len()], vec![(0.0, 0.0); own.baselines.len()]);
-        let mut later = 0.0;
-        for (at, visit) in self.visits.iter().enumerate().rev() {
-            later = visit.reward - own.earned + if visit.is_last { 0.0 } else { beta * later };
-            if at < ready {
-                let row = visit.cell / width;
-                gradient[visit.cell] += later - own.baselines[row].0 / own.baselines[row].1.max(1.0);
-                sums[row] = (sums[row].0 + later, sums[row].1 + 1.0);
-            }
+        let (mut gradient, mut trace) = (vec![0.0; self.chances.len()], vec![0.0; self.chances.len()]);
+        let (mut sums, mut later, mut faded) = (vec![(0.0, 0.0); own.baselines.len()], 0.0, 1.0);
+        for visit in self.visits.drain(..).rev() {
+            let (row, keep) = (visit.cell / width, if visit.is_last { 0.0 } else { beta });
+            (later, faded) = (visit.reward - centre + keep * later, if faded < 1e-12 { 0.0 } else { keep * faded });
+            gradient[visit.cell] += later - own.baselines[row].0 / own.baselines[row].1.max(1.0);
+            trace[visit.cell] += faded;
+            sums[row] = (sums[row].0 + later, sums[row].1 + 1.0);
         }
-        self.visits.drain(..ready);
         for (baseline, sum) in own.baselines.iter_mut().zip(sums) {
             *baseline = (0.9 * baseline.0 + sum.0, 0.9 * baseline.1 + sum.1);
         }
-        for (row, chances) in gradient.chunks_mut(width).zip(self.chances.chunks(width)) {
-            let total: f64 = row.iter().sum();
-            row.iter_mut().zip(chances).for_each(|(slope, chance)| *slope -= chance * total);
+        // A softmax's score is the cell drawn less the row's probabilities.
+        for weights in [&mut gradient, &mut trace] {
+            for (row, chances) in weights.chunks_mut(width).zip(self.chances.chunks(width)) {
+                let total: f64 = row.iter().sum();
+                row.iter_mut().zip(chances).for_each(|(weight, chance)| *weight -= chance * total);
+            }
         }
+        for ((slope, new), old) in gradient.iter_mut().zip(&mut trace).zip(&self.trace) {
+            *slope += old * later;
+            *new += old * faded;
+        }
+        self.trace = trace;
         gradient
+    }
+
+    fn batch_mean(&self) -> f64 {
+        self.visits.iter().map(|visit| visit.reward).sum::<f64>() / self.visits.len() as f64
     }
 
     fn leader(&self) -> usize {
@@ -258,7 +267,7 @@ impl<S: Veiled> Learner for Gpomdp<'_, S> {
     fn update(&mut self, progress: f64) -> Result<(), Diverged> {
         let (before, width) = (self.progress, self.width);
         if before >= LEARNT {
-            let mean = self.visits.iter().map(|visit| visit.reward).sum::<f64>() / self.visits.len() as f64;
+            let mean = self.batch_mean();
             self.checks[usize::from(self.checks[0].len() > self.checks[1].len())].push(mean);
         } else {
             let (gradient, own_step) = (self.gradient(), FIRST_STEP * (LAST_STEP / FIRST_STEP).powf(self.lateness()));
@@ -281,6 +290,7 @@ impl<S: Veiled> Learner for Gpomdp<'_, S> {
         if next != self.current || progress >= LEARNT {
             (self.current, self.row) = (next, None);
             self.visits.clear();
+            self.trace.clear();
         }
         self.chances = match () {
             _ if progress < LEARNT => self.candidates[next].chances(width),

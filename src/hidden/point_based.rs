@@ -122,6 +122,9 @@ impl Search<'_> {
 /// The default gap narrows for a value below 1, and widens for one so large that it is below the tenth digit.
 /// A value that may be 0 is held to a thousandth of the rewards' spread.
 fn wanted(bounds: Interval, spread: f64, tolerance: Option<f64>) -> f64 {
+    if !bounds.width().is_finite() {
+        return 0.0;
+    }
     let size = if bounds.holds(0.0) { 1e-3 * spread } else { bounds.low.abs().min(bounds.high.abs()) };
     tolerance.map_or((GAP * size.min(1.0)).max(1e-9 * size), |tolerance| tolerance * size)
 }

@@ -159,7 +159,7 @@ fn learner(
     let steps = settings.count("steps", steps, "ten million, or more for a large controller");
     let batch = (steps / 5000).max(cells).clamp(100, LONGEST_BATCH);
     let batch = settings.count("batch", batch, "a few hundred updates for each first controller").min(steps);
-    let bytes = cells.saturating_mul(32 * HORIZONS.len() as u64 + 100).saturating_add(batch.saturating_mul(250));
+    let bytes = cells.saturating_mul(32 * HORIZONS.len() as u64 + 100).saturating_add(batch.saturating_mul(48));
     if bytes / 1_000_000 > limits.get(Limit::Memory) {
         return Err(limits.refusal(Limit::Memory, "this learner's state"));
     }
