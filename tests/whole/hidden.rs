@@ -107,11 +107,12 @@ fn random_models_agree_with_a_grid_over_beliefs() {
 fn a_policy_on_observations_is_evaluated_under_every_measure() {
     // It listens once and opens a door, and from then on opens doors at random.
     let policy = "policy { action = if observation == start then listen else if observation == hear_left then open_right else open_left }";
-    let reports = "report mean_prize: average(prize)\nreport early: total(prize, steps = 3)";
-    let result = Folder::with(format!("{TIGER}\n{policy}\n{reports}")).json("evaluate m.mdp");
+    let reports = "report mean_prize = prize";
+    let folder = Folder::with(format!("{TIGER}\n{policy}\n{reports}"));
+    let result = folder.json("evaluate m.mdp");
     near(&result["value"], -1.0 - 0.95 * 6.5 - 0.95 * 0.95 * 45.0 / 0.05, 1e-6);
     near(&result["reports"]["mean_prize"], -45.0, 1e-6);
-    near(&result["reports"]["early"], -52.5, 1e-9);
+    near(&folder.json("evaluate m.mdp --objective 'maximize total(prize, steps = 3)'")["value"], -52.5, 1e-9);
     assert_eq!(chance(&result, "hear_left", "open_right"), 1.0);
 }
 
@@ -176,7 +177,7 @@ fn what_does_not_suit_a_hidden_state_is_refused() {
         ("", "solve models:inventory --algorithm point_based", "E303", "no observations"),
         ("", "solve m.mdp --values-out v.csv", "E304", "hidden"),
         ("", "solve m.mdp --trace t.csv", "E304", "learning curve"),
-        ("allow action != listen or state == left", "solve m.mdp", "E302", "availability"),
+        ("allow when action != listen or state == left", "solve m.mdp", "E302", "availability"),
         ("regime from 5 { transition[listen] = uniform }", "solve m.mdp", "E302", "regime"),
         ("constraint c: discounted(prize, 0.95) <= 3", "solve m.mdp", "E302", "constraint"),
     ] {
