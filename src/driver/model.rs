@@ -86,6 +86,10 @@ impl Model {
                 Err(fault @ Diagnostic { code: Code::Unsupported, .. }) => {
                     Some(Diagnostic { code: Code::NotYet, ..fault })
                 }
+                // Where nobody chose the algorithm, the model is not at fault.
+                Err(fault @ Diagnostic { code: Code::Method, .. }) if algorithm.span.is_none() => {
+                    Some(Diagnostic { code: Code::NotYet, ..fault })
+                }
                 Err(fault) => Some(fault),
             });
         }

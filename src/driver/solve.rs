@@ -78,7 +78,7 @@ impl Solution<'_> {
     }
 
     /// Each state, action and probability of the policy, named as in the JSON output. Over a horizon, these are
-    /// the first step's.
+    /// the first step's. It is empty for tuned `param`s and for a controller: see [`Solution::to_json`].
     pub fn policy(&self) -> Vec<(String, String, f64)> {
         let lowered = &self.model.lowered;
         let (Ok(tables), Some(rule)) = (lowered.tables(), self.answer.runs.first().and_then(|run| run.policy.at(0)))

@@ -139,7 +139,8 @@ fn several_classes(program: &Program, tables: &Tables, structure: &Structure) ->
     let [first, second] = classes
         .each_ref()
         .map(|class| words::quoted_list(class.iter().map(|entry| tables.state_key(program, entry.0)), 3));
-    let algorithm = program.algorithm();
+    let has_optimum = program.observations.slots.is_empty() && program.params.slots.is_empty();
+    let (algorithm, exactly) = (program.algorithm(), if has_optimum { ", or pass `--algorithm auto`" } else { "" });
     let warning = Diagnostic::new(
         Code::Assumption,
         format!("`{}` assumes a unichain model, and this one is not", algorithm.kind.name),
@@ -147,6 +148,6 @@ fn several_classes(program: &Program, tables: &Tables, structure: &Structure) ->
     .help(format!(
         "some policy never leaves {first}, and never leaves {second} either, so one run may not see them both"
     ))
-    .help("give each part a small chance of moving to the other, use `discounted`, or pass `--algorithm auto`");
+    .help(format!("give each part a small chance of moving to the other, use `discounted`{exactly}"));
     Some(algorithm.span.into_iter().fold(warning, |warning, span| warning.label(span, "learns from one long run")))
 }

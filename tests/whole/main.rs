@@ -9,6 +9,7 @@ mod exact;
 mod files;
 mod gradients;
 mod hard_constraints;
+mod hidden;
 mod language;
 mod learning;
 mod limits;

@@ -51,8 +51,10 @@ fn damaged_models_never_panic() {
         let text = model.concat();
         let outcome = std::panic::catch_unwind(|| {
             let model = sarl::load_text(&text, &overrides).and_then(sarl::check)?;
-            sarl::solve(&sarl::plan(&model)?, &Run::default())
-                .map(|solution| solution.to_string() + &solution.to_json())
+            let (plan, mut run) = (sarl::plan(&model)?, Run::default());
+            // Exact methods must end by themselves; the others would use their whole budgets.
+            run.time_limit = (plan.algorithm() != "auto").then_some(std::time::Duration::from_millis(10));
+            sarl::solve(&plan, &run).map(|solution| solution.to_string() + &solution.to_json())
         });
         match outcome.unwrap_or_else(|_| panic!("on this model:\n{text}")) {
             Ok(printed) => {
