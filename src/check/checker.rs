@@ -1,6 +1,7 @@
 //! The checker's state, and the order of its work.
 
 use super::resolve::{Unused, resolve};
+use super::salvage::{Gaps, salvage};
 use super::symbols::{Symbols, Text, defined_name, duplicate};
 use super::table::Rescaled;
 use super::value::{Scalar, Value};
@@ -39,6 +40,7 @@ pub struct Checker<'a, 'b> {
     pub first_slots: HashMap<usize, usize>,
     /// `None` until the transition has been checked.
     pub transition: Option<Checked<Routine>>,
+    pub gaps: Gaps,
     pub next_values: HashMap<usize, Value>,
     pub observe: Routine,
     pub costs: Vec<Formula>,
@@ -80,6 +82,7 @@ impl<'a, 'b> Checker<'a, 'b> {
             unsound: roles.map(|role| text.may_have_lost(role.word())),
             first_slots: HashMap::new(),
             transition: None,
+            gaps: Gaps::default(),
             next_values: HashMap::new(),
             observe: Routine::default(),
             costs: Vec::new(),
@@ -119,23 +122,29 @@ impl<'a, 'b> Checker<'a, 'b> {
         self.require_something();
         self.warn_of_unused();
         self.space(Role::State).and(self.space(Role::Action)).and(self.space(Role::Param)).ok()?;
+        let all_states_exist =
+            matches!(&self.space_so_far(Role::State).slots[..], [only] if self.sources.slice(only.span) == "states");
+        let is_partial = initial.is_err();
+        // Where every state exists, each can be checked without a start.
+        let initial = initial.ok().or_else(|| all_states_exist.then(|| self.default_start()))?;
+        let transition = self.transition.take()?.unwrap_or_else(|_| self.unknown_step(Term::TRUE));
         let [states, actions, observations, params] = self.spaces;
         let first_observation =
             observations.slots.first().filter(|_| self.text.observes_start()).map(|slot| match &slot.domain {
                 Domain::Named(names) => names.iter().position(|name| name == "start").unwrap_or(0) as u64,
                 domain => domain.size().unwrap_or(1) - 1,
             });
-        Some(Program {
+        let program = Program {
             title,
             graph: self.graph,
-            all_states_exist: matches!(&states.slots[..], [only] if self.sources.slice(only.span) == "states"),
+            all_states_exist,
             states,
             actions,
             observations,
             params,
-            initial: initial.ok()?,
+            initial,
             allow: allow.ok()?,
-            transition: self.transition?.ok()?,
+            transition,
             observe: self.observe,
             first_observation,
             policy: policy.ok().flatten(),
@@ -147,7 +156,9 @@ impl<'a, 'b> Checker<'a, 'b> {
             algorithms,
             regimes: Vec::new(),
             population,
-        })
+            is_partial,
+        };
+        salvage(program, &self.gaps).filter(|_| !self.exhausted)
     }
 
     fn define(&mut self, at: usize) {

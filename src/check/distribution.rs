@@ -94,7 +94,9 @@ impl<'a> Checker<'a, '_> {
             _ => Type::Integer,
         };
         let arguments = match law {
-            Law::Binomial => vec![self.integer(first)?, self.real(&call.arguments[1])?],
+            Law::Binomial => {
+                [self.integer(first), self.real(&call.arguments[1])].into_iter().collect::<Checked<_>>()?
+            }
             Law::Between => {
                 let [low, high] = self.range(first)?;
                 ty = low.ty;
@@ -118,7 +120,10 @@ impl<'a> Checker<'a, '_> {
                 }
                 self.terms_as(&value, Type::Real, first.span)?
             }
-            _ => call.arguments.iter().map(|argument| self.real(argument)).collect::<Checked<_>>()?,
+            _ => {
+                let reals: Vec<_> = call.arguments.iter().map(|argument| self.real(argument)).collect();
+                reals.into_iter().collect::<Checked<_>>()?
+            }
         };
         Ok((law, arguments, ty))
     }

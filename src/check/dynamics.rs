@@ -51,6 +51,16 @@ impl<'a> Checker<'a, '_> {
         self.space_so_far(role).slots.iter().map(term).collect()
     }
 
+    pub fn default_start(&self) -> Routine {
+        plain_routine(self.first_values(Role::State), Span::default())
+    }
+
+    /// Stands for a transition that is at fault, and would be taken where `guard` holds.
+    pub fn unknown_step(&mut self, guard: Term) -> Routine {
+        self.gaps.when = self.graph.or(self.gaps.when, guard);
+        plain_routine(self.present_state(), Span::default())
+    }
+
     pub fn transition_routine(&mut self) -> Checked<Routine> {
         let rule = |declaration: &'a Declaration| match &declaration.kind {
             DeclarationKind::Transition(selector, body) => {
@@ -214,7 +224,7 @@ impl<'a> Checker<'a, '_> {
         let (mut parts, mut pool) = (Vec::new(), Pool::default());
         for (at, rule) in rules.iter().enumerate() {
             let guard = self.graph.apply(Opcode::Equal, rule_now, Term::count(at));
-            parts.push(match rule.form {
+            let part = match rule.form {
                 Form::Block(block) => {
                     let present = self.present_state();
                     self.routine(block, Role::State, Scope::Transition, present, guard, rule.head)
@@ -225,7 +235,8 @@ impl<'a> Checker<'a, '_> {
                     pool.columns = Some(columns);
                     plain_routine(values, matrix.span)
                 }),
-            });
+            };
+            parts.push(if part.is_err() && keyword == "transition" { Ok(self.unknown_step(guard)) } else { part });
         }
         let mut parts = serving.and(parts.into_iter().collect::<Checked<Vec<Routine>>>())?;
         for (at, values) in self.draw_pool(pool, rule_now, rules.len()) {
@@ -280,7 +291,7 @@ impl<'a> Checker<'a, '_> {
                 return self.routine(block, Role::State, Scope::Initial, defaults, Term::TRUE, head);
             }
             _ if self.text.may_have_lost("initial") => return Err(Reported),
-            _ => return Ok(plain_routine(defaults, Span::default())),
+            _ => return Ok(self.default_start()),
         };
         if let Some(value) = self.lone_value(expr, Role::State, Scope::Initial)? {
             return Ok(plain_routine(vec![value], expr.span));

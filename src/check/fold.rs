@@ -88,16 +88,19 @@ impl<'a, 'b> Checker<'a, 'b> {
             _ => Scalar::integer(Term::Integer(0)),
         };
         let mut fold = Fold { function, result, started: Term::FALSE };
+        let mut sound = Ok(());
         for argument in arguments {
-            if let ExprKind::Generator(body, clauses) = &argument.kind {
-                self.generate(clauses, Term::TRUE, &mut |this, guard| this.fold_in(&mut fold, body, guard, span))?;
+            let folded = if let ExprKind::Generator(body, clauses) = &argument.kind {
+                self.generate(clauses, Term::TRUE, &mut |this, guard| this.fold_in(&mut fold, body, guard, span))
             } else if arguments.len() == 1 {
-                self.fold_in(&mut fold, argument, Term::TRUE, span)?;
+                self.fold_in(&mut fold, argument, Term::TRUE, span)
             } else {
-                let scalar = self.scalar(argument)?;
-                self.combine(&mut fold, (scalar, argument.span), Term::TRUE, span)?;
-            }
+                self.scalar(argument)
+                    .and_then(|scalar| self.combine(&mut fold, (scalar, argument.span), Term::TRUE, span))
+            };
+            sound = sound.and(folded);
         }
+        sound?;
         if matches!(function, "min" | "max") && fold.started != Term::TRUE {
             let graph = self.at(span);
             let nothing = graph.unary(Opcode::Empty, Term::FALSE);

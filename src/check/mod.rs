@@ -19,6 +19,7 @@ mod operator;
 mod order;
 mod regime;
 mod resolve;
+mod salvage;
 mod scope;
 mod statement;
 mod symbols;
@@ -34,8 +35,8 @@ use crate::syntax::load::Syntax;
 use checker::Checker;
 use symbols::Text;
 
-/// The program, if its states and transitions are sound. Other parts that are at fault are reported and left
-/// out, so that the same run can go on to find the faults that depend on the state.
+/// The program, if its variables are sound. Other parts that are at fault are reported and left out, so that the
+/// same run can go on to find the faults that depend on the state.
 pub fn check(
     syntax: &Syntax,
     sources: &mut Sources,
@@ -50,6 +51,7 @@ pub fn check(
     for change in changes {
         text = regime::changed(&text, change.declarations, sources, diagnostics);
         let later = Checker::new(&text, sources, limits, diagnostics).finish();
+        let later = later.filter(|later| !program.is_partial && !later.is_partial);
         program.regimes.extend(later.and_then(|later| change.into_regime(&program, later, diagnostics)));
     }
     Some(program)

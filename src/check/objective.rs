@@ -105,9 +105,8 @@ impl<'a> Checker<'a, '_> {
                 help,
             );
         };
-        let arguments = self.measure_arguments(call, kind, expr.span)?;
+        let (arguments, mut sound) = self.measure_arguments(call, kind, expr.span);
         let mut measure = Measure::new(kind, text, expr.span);
-        let mut sound = Ok(());
         for (name, value) in arguments {
             sound = self.measure_argument(&mut measure, name, value).and(sound);
         }
@@ -125,13 +124,13 @@ impl<'a> Checker<'a, '_> {
         self.error(Code::Measure, expr.span, message, "in this measure", help)
     }
 
-    /// Each argument, by name.
+    /// The arguments that can be told, by name, and whether that is all of them.
     fn measure_arguments(
         &mut self,
         call: &'a Call,
         kind: MeasureKind,
         span: Span,
-    ) -> Checked<Vec<(&'a str, &'a Expr)>> {
+    ) -> (Vec<(&'a str, &'a Expr)>, Checked<()>) {
         let (positional, named): (&[&str], &[&str]) = match kind {
             MeasureKind::Discounted => (&["amount", "discount"], &["discount"]),
             MeasureKind::Total => (&["amount"], &["until", "steps", "final", "discount"]),
@@ -139,6 +138,7 @@ impl<'a> Checker<'a, '_> {
             _ => (&["amount"], &[]),
         };
         let mut arguments: Vec<(&str, &Expr)> = positional.iter().copied().zip(&call.arguments).collect();
+        let mut sound = Ok(());
         for argument in &call.named {
             let name = &argument.name;
             if !named.contains(&&*name.text) {
@@ -147,21 +147,21 @@ impl<'a> Checker<'a, '_> {
                     false if named.is_empty() => format!("write `{}`", example(kind)),
                     false => words::suggest(&name.text, named.iter().copied()),
                 };
-                return self.error(
+                sound = self.error(
                     Code::Arguments,
                     name.span,
                     format!("`{}` has no argument called `{}`", kind.word(), name.text),
                     "not an argument",
                     help,
                 );
+            } else if let Some((_, first)) = arguments.iter().find(|given| given.0 == name.text) {
+                sound = self.fail(duplicate(&format!("`{}`", name.text), name.span, first.span).help("give it once"));
+            } else {
+                arguments.push((&name.text, &argument.value));
             }
-            if let Some((_, first)) = arguments.iter().find(|given| given.0 == name.text) {
-                return self.fail(duplicate(&format!("`{}`", name.text), name.span, first.span).help("give it once"));
-            }
-            arguments.push((&name.text, &argument.value));
         }
         if call.arguments.len() > positional.len()
-            || positional.iter().any(|name| arguments.iter().all(|given| given.0 != *name))
+            || (sound.is_ok() && positional.iter().any(|name| arguments.iter().all(|given| given.0 != *name)))
         {
             let message = format!(
                 "`{}` takes {}, but has {}",
@@ -173,9 +173,9 @@ impl<'a> Checker<'a, '_> {
                 .label(span, "in this measure")
                 .help(format!("write `{}`", example(kind)));
             let has_commas = may_have_decimal_commas(self.sources.slice(span));
-            return self.fail(if has_commas { diagnostic.help(DECIMAL_COMMA) } else { diagnostic });
+            return (Vec::new(), self.fail(if has_commas { diagnostic.help(DECIMAL_COMMA) } else { diagnostic }));
         }
-        Ok(arguments)
+        (arguments, sound)
     }
 
     fn measure_argument(&mut self, measure: &mut Measure, name: &str, value: &'a Expr) -> Checked<()> {

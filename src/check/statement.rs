@@ -37,6 +37,8 @@ struct Flow {
     /// For each open branch, what it has set.
     branches: Vec<Changes>,
     routine: Routine,
+    /// How many statements were at fault, and left as gaps.
+    faults: usize,
 }
 
 impl Flow {
@@ -65,8 +67,15 @@ impl<'a> Checker<'a, '_> {
         let untouched =
             defaults.into_iter().map(|value| Written { value, is_set: Term::FALSE, writer: Term::Integer(-1) });
         let routine = Routine { span, ..Routine::default() };
-        let mut flow =
-            Flow { role, scope, guard, untouched: untouched.collect(), branches: vec![Changes::new()], routine };
+        let mut flow = Flow {
+            role,
+            scope,
+            guard,
+            untouched: untouched.collect(),
+            branches: vec![Changes::new()],
+            routine,
+            faults: 0,
+        };
         self.block(&mut flow, block)?;
         self.space(role)?;
         for slot in 0..flow.untouched.len() {
@@ -89,10 +98,35 @@ impl<'a> Checker<'a, '_> {
         let outer = self.locals.len();
         let mut sound = Ok(());
         for statement in block {
-            sound = self.statement(flow, statement).and(sound);
+            let (when, assertions) = (self.gaps.when, flow.routine.assertions.len());
+            match self.statement(flow, statement) {
+                Err(_) if flow.scope == Scope::Transition => {
+                    self.gaps.when = when;
+                    flow.routine.assertions.truncate(assertions);
+                    self.leave_gap(flow, statement);
+                }
+                done => sound = done.and(sound),
+            }
         }
         self.locals.truncate(outer);
         sound
+    }
+
+    /// Notes what a statement at fault leaves unknown.
+    fn leave_gap(&mut self, flow: &mut Flow, statement: &Statement) {
+        flow.faults += 1;
+        let variable = match statement {
+            Statement::Let(..) => return,
+            Statement::Assign(assignment) if flow.guard == Term::TRUE => self.variable_named(&assignment.variable.text),
+            _ => Ok(None),
+        };
+        match variable {
+            Ok(Some((at, Role::State))) if let Ok(value) = &self.values[at] => {
+                let first = self.first_slots[&at];
+                self.gaps.slots.push(first..first + value.shape().iter().product::<usize>());
+            }
+            _ => self.gaps.when = self.graph.or(self.gaps.when, flow.guard),
+        }
     }
 
     fn statement(&mut self, flow: &mut Flow, statement: &'a Statement) -> Checked<()> {
@@ -106,7 +140,11 @@ impl<'a> Checker<'a, '_> {
             Statement::If(arms, otherwise) => self.branch(flow, arms, otherwise),
             Statement::For(variable, over, body) => self.repeat(variable, over, &mut |this, in_range| {
                 this.require(in_range, flow.scope, over.span)?;
-                let changes = this.guarded(flow, in_range, body)?;
+                let (faults, changes) = (flow.faults, this.guarded(flow, in_range, body)?);
+                // Later rounds would only repeat the fault.
+                if flow.faults > faults {
+                    return Err(Reported);
+                }
                 this.merge(flow, &[changes, Changes::new()], |this, terms| {
                     this.graph.select(in_range, terms[0], terms[1])
                 });

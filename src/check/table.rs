@@ -5,12 +5,13 @@ use super::checker::Checker;
 use super::scope::Scope;
 use super::value::{Array, Scalar, Type, Value, describe_shape};
 use crate::diagnostic::{Checked, Code, Diagnostic, Diagnostics, Reported, Span, words};
+use crate::program::Formula;
 use crate::program::arithmetic::Opcode;
 use crate::program::graph::Term;
 use crate::program::law::{MOST_SLACK, QUIET_SLACK};
 use crate::program::space::Space;
 use crate::source::matrix::{loosely, positions};
-use crate::syntax::ast::{Expr, Role};
+use crate::syntax::ast::{Expr, ExprKind, Operator, Role};
 use ndarray::{Array2, Axis};
 
 /// What the rows or the columns of a table stand for.
@@ -281,10 +282,25 @@ impl<'a> Checker<'a, '_> {
 
     /// What a step adds: a formula, or a table by state or by state and action.
     pub fn amount(&mut self, expr: &'a Expr) -> Checked<Scalar> {
-        let value = self.evaluate(expr)?;
+        let value = self.evaluate(expr).inspect_err(|_| self.keep_sound_terms(expr))?;
         let amount = self.entry(value, true, expr.span)?;
         self.require(amount.term, Scope::Cost, expr.span)?;
         Ok(amount)
+    }
+
+    /// Of a sum or a product at fault, keeps the other terms as costs, so that listing checks them.
+    fn keep_sound_terms(&mut self, expr: &'a Expr) {
+        let ExprKind::Chain(first, rest) = &expr.kind else { return };
+        if rest.iter().all(|link| matches!(link.0, Operator::Add | Operator::Subtract | Operator::Multiply)) {
+            for part in [&**first].into_iter().chain(rest.iter().map(|link| &link.1)) {
+                match self.real(part) {
+                    Ok(term) if self.require(term, Scope::Cost, part.span).is_ok() => {
+                        self.costs.push(Formula { name: self.excerpt(part.span), term, span: part.span })
+                    }
+                    _ => self.keep_sound_terms(part),
+                }
+            }
+        }
     }
 
     /// A single value as it is, and a table's entry for the present state, and action if `by_action`.

@@ -219,7 +219,8 @@ impl<'a> Checker<'a, '_> {
         };
         let (present, first) = (self.values[at].clone()?, self.first_slots[&at]);
         let slots = first..first + present.shape().iter().product::<usize>();
-        let values = transition.as_ref().map_err(|&e| e)?.values[slots.clone()].to_vec();
+        let values =
+            transition.as_ref().ok().filter(|_| self.gaps.is_empty()).ok_or(Reported)?.values[slots.clone()].to_vec();
         let range = self.space_so_far(Role::State).slots[first].domain.range();
         let terms = slots.zip(values).map(|(slot, value)| self.graph.next(slot, value, range)).collect();
         let next = Value::shaped(terms, present.shape(), present.ty());

@@ -1,8 +1,9 @@
 //! Runs register code in its two ways: through every branch, and through one that is drawn.
 //! A machine with several lanes runs as many states at once, which shares out the cost of each dispatch.
 
-use super::{Code, Draw, FIRST_DRAW, Instruction, Operation, Register, Stage};
-use crate::program::arithmetic::{Opcode, UNDEFINED, Word, undefined};
+use super::execute::execute;
+use super::{Code, Draw, FIRST_DRAW, Register, Site, Stage};
+use crate::program::arithmetic::{UNDEFINED, Word};
 use crate::program::graph::{Op, Source};
 use crate::program::law::LawFault;
 use rand::Rng;
@@ -61,10 +62,9 @@ impl Lane<'_> {
 
     /// The present value of an input or a draw.
     pub fn given(self, op: Op) -> Word {
-        let draws = &self.code.draws;
         let register = match op {
             Op::Input(source, slot) => Some(self.code.inputs[source as usize] + slot),
-            Op::Draw(id) => draws.binary_search_by_key(&id, |draw| draw.id).ok().map(|at| draws[at].to),
+            Op::Draw(id) => self.code.drawn.get(&id).copied(),
             _ => None,
         };
         register
@@ -86,8 +86,8 @@ impl<'a> Machine<'a> {
     /// Makes every draw, once the action stage has run.
     #[inline]
     pub fn draw(&mut self, rng: &mut impl Rng) -> Result<(), DrawFault> {
-        for (at, draw) in self.code.draws.iter().enumerate() {
-            self.registers[draw.to as usize][0] = if self.prepare(draw, 0)? {
+        for (at, site) in self.code.sites.iter().enumerate() {
+            self.registers[site.to as usize][0] = if let Some(draw) = self.prepare(site, 0)? {
                 let drawn = draw.law.draw(&mut self.arguments[..draw.arguments.len()], rng);
                 drawn.map_err(|fault| DrawFault { draw: draw.id, fault: Some(fault) })?
             } else {
@@ -101,9 +101,16 @@ impl<'a> Machine<'a> {
 
 impl<'a, const L: usize> Machine<'a, L> {
     pub fn with_lanes(code: &'a Code) -> Self {
-        let widest = code.draws.iter().map(|draw| draw.arguments.len()).max().unwrap_or(0);
+        let widest = code
+            .sites
+            .iter()
+            .flat_map(|site| &site.draws)
+            .flatten()
+            .map(|draw| draw.arguments.len())
+            .max()
+            .unwrap_or(0);
         let fork = Fork { outcomes: from_fn(|_| Vec::new()), next: 0, longest: 0, probabilities: [0.0; L] };
-        let (registers, forks) = (code.registers.iter().map(|&word| [word; L]).collect(), vec![fork; code.draws.len()]);
+        let (registers, forks) = (code.registers.iter().map(|&word| [word; L]).collect(), vec![fork; code.sites.len()]);
         let mut machine = Self { code, registers, arguments: vec![0; widest], forks, work: 0, rescaled: None };
         machine.run(Stage::Params);
         machine
@@ -135,62 +142,21 @@ impl<'a, const L: usize> Machine<'a, L> {
     #[inline]
     fn run_stage(&mut self, stage: usize) {
         if !self.code.stages[stage].is_empty() {
-            self.execute(stage);
+            self.work += (L * execute(self.code, &self.code.stages[stage], &mut self.registers)) as u64;
         }
     }
 
-    fn execute(&mut self, stage: usize) {
-        let (code, registers) = (self.code, &mut self.registers[..]);
-        self.work += (L * code.stages[stage].len()) as u64;
-        for &Instruction { operation, real, to, a, b, c } in &code.stages[stage] {
-            let (a, b, c, mut result) = (&registers[a as usize], b as usize, c as usize, [0; L]);
-            macro_rules! each {
-                ($lane:ident => $word:expr) => {
-                    result.iter_mut().enumerate().for_each(|($lane, word)| *word = $word)
-                };
-            }
-            // Naming an opcode here gives it a loop of its own, and one jump in place of two.
-            macro_rules! dispatch {
-                ($($opcode:ident)*) => {
-                    match operation {
-                        $(Operation::Apply(Opcode::$opcode) => each!(lane => Opcode::$opcode.apply(a[lane], registers[b][lane])),)*
-                        Operation::Apply(opcode) => each!(lane => rarely(opcode, a[lane], registers[b][lane])),
-                        Operation::Select => each!(lane => match a[lane] {
-                            UNDEFINED => undefined(real),
-                            holds => registers[if holds != 0 { b } else { c }][lane],
-                        }),
-                        Operation::Pick => each!(lane => match a[lane] {
-                            at if at < c as Word => registers[code.lists[b + at as usize] as usize][lane],
-                            _ => undefined(real),
-                        }),
-                        Operation::Lookup => each!(lane => match a[lane] {
-                            at if at < c as Word => code.constants[b + at as usize],
-                            _ => undefined(real),
-                        }),
-                    }
-                };
-            }
-            dispatch!(
-                Add Subtract Multiply FloorDivide Modulo Min Max Equal Less AtMost Not Bound
-                ToReal AddReal SubtractReal MultiplyReal Divide LessReal AtMostReal
-            );
-            registers[to as usize] = result;
-        }
-    }
-
-    /// Fetches the arguments; false where the guard says that nothing is drawn.
+    /// The draw that is made here, if any, with its arguments fetched.
     #[inline]
-    fn prepare(&mut self, draw: &Draw, lane: usize) -> Result<bool, DrawFault> {
-        let registers = &self.registers;
-        match registers[draw.guard as usize][lane] {
-            0 => Ok(false),
+    fn prepare(&mut self, site: &'a Site, lane: usize) -> Result<Option<&'a Draw>, DrawFault> {
+        let word = |register: Register| self.registers[register as usize][lane];
+        let Some(Some(draw)) = site.draws.get(word(site.index) as usize) else { return Ok(None) };
+        match word(draw.guard) {
+            0 => Ok(None),
             UNDEFINED => Err(DrawFault { draw: draw.id, fault: None }),
             _ => {
-                self.arguments
-                    .iter_mut()
-                    .zip(&draw.arguments)
-                    .for_each(|(word, &from)| *word = registers[from as usize][lane]);
-                Ok(true)
+                self.arguments.iter_mut().zip(&draw.arguments).for_each(|(argument, &from)| *argument = word(from));
+                Ok(Some(draw))
             }
         }
     }
@@ -205,15 +171,15 @@ impl<'a, const L: usize> Machine<'a, L> {
         most: usize,
         mut visit: impl FnMut(Lane, Result<f64, DrawFault>),
     ) -> bool {
-        let (draws, mut depth, mut visited) = (&self.code.draws, 0, 0);
+        let (sites, mut depth, mut visited) = (&self.code.sites, 0, 0);
         // A lane that is not on the present path has probability 0.
         let mut probabilities = open.map(|is_open| f64::from(u8::from(is_open)));
         loop {
-            if let Some(draw) = draws.get(depth) {
+            if let Some(site) = sites.get(depth) {
                 (self.forks[depth].next, self.forks[depth].longest, self.forks[depth].probabilities) =
                     (0, 0, probabilities);
                 for (lane, &probability) in probabilities.iter().enumerate() {
-                    match self.list(draw, depth, lane, probability > 0.0, most / L) {
+                    match self.list(site, depth, lane, probability > 0.0, most / L) {
                         Ok(()) => {}
                         Err(DrawFault { fault: Some(LawFault::TooMany), .. }) => return false,
                         Err(fault) => {
@@ -233,7 +199,7 @@ impl<'a, const L: usize> Machine<'a, L> {
                 depth -= 1;
             }
             let Some(at) = depth.checked_sub(1).filter(|_| visited <= most) else { return visited <= most };
-            let (fork, drawn) = (&mut self.forks[at], &mut self.registers[draws[at].to as usize]);
+            let (fork, drawn) = (&mut self.forks[at], &mut self.registers[sites[at].to as usize]);
             for lane in 0..L {
                 // A branch that can happen stays in the graph, however unlikely.
                 let path = |&(value, chance): &(i64, f64)| {
@@ -247,11 +213,11 @@ impl<'a, const L: usize> Machine<'a, L> {
     }
 
     #[inline]
-    fn list(&mut self, draw: &Draw, depth: usize, lane: usize, is_live: bool, most: usize) -> Result<(), DrawFault> {
+    fn list(&mut self, site: &'a Site, depth: usize, lane: usize, is_live: bool, most: usize) -> Result<(), DrawFault> {
         self.forks[depth].outcomes[lane].clear();
-        let is_drawn = is_live && self.prepare(draw, lane)?;
+        let drawn = if is_live { self.prepare(site, lane)? } else { None };
         let Fork { outcomes, longest, .. } = &mut self.forks[depth];
-        if is_drawn {
+        if let Some(draw) = drawn {
             let listed = draw.law.list(&self.arguments[..draw.arguments.len()], most, &mut outcomes[lane]);
             if let Some(sum) = listed.map_err(|fault| DrawFault { draw: draw.id, fault: Some(fault) })? {
                 self.rescaled.get_or_insert((draw.id, sum));
@@ -260,12 +226,7 @@ impl<'a, const L: usize> Machine<'a, L> {
             outcomes[lane].push((0, 1.0));
         }
         *longest = outcomes[lane].len().max(*longest);
-        self.work += 4 * outcomes[lane].len() as u64 + draw.arguments.len() as u64;
+        self.work += 4 * outcomes[lane].len() as u64 + drawn.map_or(0, |draw| draw.arguments.len() as u64);
         Ok(())
     }
-}
-
-#[inline(never)]
-fn rarely(opcode: Opcode, a: Word, b: Word) -> Word {
-    opcode.apply(a, b)
 }

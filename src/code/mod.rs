@@ -3,15 +3,18 @@
 //! Each register is written by one instruction, placed in the earliest stage that has its operands. So work on the
 //! state is shared by all actions, and listing a draw's outcomes only runs the later stages again.
 
+mod arms;
+mod execute;
+mod lower;
 mod machine;
 
 pub use machine::{DrawFault, Lane, Machine};
 
-use crate::program::Program;
-use crate::program::arithmetic::{self, Opcode, Word};
-use crate::program::graph::{NodeId, Op, Source, Term};
+use crate::program::arithmetic::{Divisor, Opcode, Word};
+use crate::program::graph::Term;
 use crate::program::law::Law;
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
+use std::collections::BTreeMap;
 
 pub type Register = u32;
 
@@ -30,6 +33,15 @@ const FIRST_DRAW: usize = Stage::Action as usize + 1;
 #[derive(Clone, Copy, Debug)]
 enum Operation {
     Apply(Opcode),
+    /// The same, where the operands always have values and nothing overflows.
+    Unchecked(Opcode),
+    /// An integer from 0 up, by one of `divisors`.
+    Divide {
+        remainder: bool,
+        divisor: u32,
+    },
+    /// Runs arm `a` of the `c` that start at `b` in `arm_starts`.
+    Call,
     /// `a` is the condition.
     Select,
     /// Element `a` of the `c` registers that start at `b` in `lists`.
@@ -55,6 +67,13 @@ struct Draw {
     law: Law,
     arguments: Vec<Register>,
     guard: Register,
+}
+
+/// A place where one draw is made: the one that `index` picks.
+#[derive(Clone, Debug)]
+struct Site {
+    index: Register,
+    draws: Vec<Option<Draw>>,
     to: Register,
 }
 
@@ -63,7 +82,13 @@ pub struct Code {
     /// Constants are in place, and params at their first values.
     registers: Vec<Word>,
     stages: Vec<Vec<Instruction>>,
-    draws: Vec<Draw>,
+    sites: Vec<Site>,
+    /// The register of each draw, by its position among the graph's.
+    drawn: BTreeMap<u32, Register>,
+    /// The instructions of the arms of long switches.
+    arms: Vec<Instruction>,
+    arm_starts: Vec<u32>,
+    divisors: Vec<Divisor>,
     lists: Vec<Register>,
     constants: Vec<Word>,
     /// The first register of the states, actions, observations and params, of the shares, `agent` and `n`.
@@ -73,101 +98,6 @@ pub struct Code {
 }
 
 impl Code {
-    /// `gates` are computed in the gate stage, and `outputs` as early as they can be.
-    pub fn compile(program: &Program, gates: &[Term], outputs: &[Term]) -> Code {
-        let graph = &program.graph;
-        let mut code = Code { stages: vec![Vec::new(); FIRST_DRAW], ..Code::default() };
-        let kinds = program.population.and(program.states.size()).unwrap_or(0).min(graph.nodes().len() as u64) as usize;
-        let spaces =
-            [&program.states, &program.actions, &program.observations, &program.params].map(|space| space.start());
-        let others = [vec![(1.0 / kinds as f64).to_bits(); kinds], vec![0], vec![0]];
-        for (first, words) in code.inputs.iter_mut().zip(spaces.into_iter().chain(others)) {
-            *first = code.registers.len() as Register;
-            code.registers.extend(words);
-        }
-        let gated: HashSet<NodeId> = graph.cone(gates.iter().copied()).into_iter().collect();
-        let mut lists = HashMap::new();
-        for id in graph.cone(gates.iter().chain(outputs).copied()) {
-            let place = code.lower(program, id, gated.contains(&id), &mut lists);
-            code.places.insert(Term::Node(id), place);
-        }
-        for &term in gates.iter().chain(outputs) {
-            code.operand(term);
-        }
-        code
-    }
-
-    fn fresh(&mut self, word: Word) -> Register {
-        self.registers.push(word);
-        self.registers.len() as Register - 1
-    }
-
-    fn operand(&mut self, term: Term) -> (Register, usize) {
-        if let Some(word) = term.word().filter(|_| !self.places.contains_key(&term)) {
-            let register = self.fresh(word);
-            self.places.insert(term, (register, 0));
-        }
-        self.places[&term]
-    }
-
-    /// `lists` has the start and the stage of each list that is already in the code.
-    fn lower(
-        &mut self,
-        program: &Program,
-        id: NodeId,
-        gated: bool,
-        lists: &mut HashMap<u32, (u32, usize)>,
-    ) -> (Register, usize) {
-        let (graph, node) = (&program.graph, program.graph.node(id));
-        let (operation, operands) = match node.op {
-            Op::Input(source, slot) => {
-                let stage = match source {
-                    Source::Param | Source::Agent => Stage::Params,
-                    Source::Action => Stage::Gate,
-                    _ => Stage::State,
-                };
-                return (self.inputs[source as usize] + slot, stage as usize);
-            }
-            Op::Next(_, value) => return self.operand(value),
-            Op::Draw(id) => {
-                let draw = &graph.draws()[id as usize];
-                let arguments = draw.arguments.iter().map(|&term| self.operand(term).0).collect();
-                let (guard, to) = (self.operand(draw.guard).0, self.fresh(0));
-                self.draws.push(Draw { id, law: draw.law.clone(), arguments, guard, to });
-                self.stages.push(Vec::new());
-                return (to, self.stages.len() - 1);
-            }
-            Op::Apply(opcode, a, b) => (Operation::Apply(opcode), [self.operand(a), self.operand(b), (0, 0)]),
-            Op::Select(a, b, c) => (Operation::Select, [self.operand(a), self.operand(b), self.operand(c)]),
-            Op::Pick(list, index) => {
-                let (terms, constant) = (graph.list(list), graph.is_constant_list(list));
-                let place = *lists.entry(list).or_insert_with(|| self.add_list(terms, constant));
-                (
-                    if constant { Operation::Lookup } else { Operation::Pick },
-                    [self.operand(index), place, (terms.len() as u32, 0)],
-                )
-            }
-        };
-        let stage = match operands.iter().map(|operand| operand.1).max().unwrap_or(0) {
-            stage if stage == Stage::Gate as usize && !gated => Stage::Action as usize,
-            stage => stage,
-        };
-        let (real, [a, b, c]) = (node.facts.real, operands.map(|operand| operand.0));
-        let to = self.fresh(arithmetic::undefined(real));
-        self.stages[stage].push(Instruction { operation, real, to, a, b, c });
-        (to, stage)
-    }
-
-    fn add_list(&mut self, terms: &[Term], constant: bool) -> (u32, usize) {
-        if constant {
-            self.constants.extend(terms.iter().filter_map(|term| term.word()));
-            return ((self.constants.len() - terms.len()) as u32, 0);
-        }
-        let places: Vec<_> = terms.iter().map(|&term| self.operand(term)).collect();
-        self.lists.extend(places.iter().map(|place| place.0));
-        ((self.lists.len() - terms.len()) as u32, places.iter().map(|place| place.1).max().unwrap_or(0))
-    }
-
     /// Of one of the gates or outputs.
     pub fn register(&self, term: Term) -> Register {
         self.places[&term].0
@@ -180,7 +110,7 @@ impl Code {
 
     /// The positions among the graph's draws of those that the code makes.
     pub fn draws(&self) -> impl Iterator<Item = u32> {
-        self.draws.iter().map(|draw| draw.id)
+        self.drawn.keys().copied()
     }
 
     /// Those that every state runs, whatever its actions and draws.
@@ -189,6 +119,6 @@ impl Code {
     }
 
     pub fn instructions(&self) -> usize {
-        self.stages.iter().map(Vec::len).sum()
+        self.stages.iter().map(Vec::len).sum::<usize>() + self.arms.len()
     }
 }

@@ -108,7 +108,7 @@ pub fn parents(tables: &Tables, follows: impl Fn(usize) -> bool) -> Vec<Option<(
 
 fn path(program: &Program, tables: &Tables, parents: &[Option<(u32, u32)>], last: usize) -> Option<String> {
     const SHOWN: usize = 3;
-    if program.states.slots.is_empty() {
+    if program.states.slots.is_empty() || (program.is_partial && program.all_states_exist) {
         return None;
     }
     let Some(first) = parents[last] else {

@@ -25,8 +25,8 @@ const MANY_ROUNDS: u64 = 100_000;
 pub enum Unlisted {
     /// Nothing is wrong with the model, but it cannot be listed, for this reason.
     Because(Diagnostic),
-    /// The faults have been reported.
-    Faulty,
+    /// The faults have been reported. These are the tables without the branches at fault, if they were finished.
+    Faulty(Option<Box<Tables>>),
 }
 
 struct Lister<'a> {
@@ -72,7 +72,7 @@ pub fn list(
     }
     if !faults.is_empty() || has_start == Ok(false) {
         faults.report(program, &tables, |_| true, diagnostics);
-        return Err(Unlisted::Faulty);
+        return Err(Unlisted::Faulty(listed.ok().map(|()| Box::new(tables))));
     }
     listed.map_err(refusal)?;
     tables.mdp.targets.shrink_to_fit();

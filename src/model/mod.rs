@@ -58,7 +58,12 @@ impl Model {
             let tables = match listed {
                 Ok(tables) => Ok(tables),
                 Err(Unlisted::Because(reason)) => Err(reason),
-                Err(Unlisted::Faulty) => return Err(Reported),
+                Err(Unlisted::Faulty(tables)) => {
+                    if let Some(tables) = tables.filter(|_| own.observations.slots.is_empty()) {
+                        policy::declared(own, &routines, &tables, limits, diagnostics)?;
+                    }
+                    return Err(Reported);
+                }
             };
             let has_policy = own.policy.is_some() || own.actions.real_slot().is_none();
             if (tables.is_err() || !own.observations.slots.is_empty()) && has_policy {
@@ -70,16 +75,9 @@ impl Model {
             dynamics.push(Dynamics { routines, tables });
         }
         let policy = match &dynamics[program.regimes.len()] {
-            Dynamics { routines: Routines { policy: Some(policy), .. }, tables: Ok(tables) }
-                if program.observations.slots.is_empty() =>
-            {
-                Some(policy::declared(
-                    program.under_each_regime().last().unwrap_or(&program),
-                    policy,
-                    tables,
-                    limits,
-                    diagnostics,
-                )?)
+            Dynamics { routines, tables: Ok(tables) } if program.observations.slots.is_empty() => {
+                let last = program.under_each_regime().last().unwrap_or(&program);
+                policy::declared(last, routines, tables, limits, diagnostics)?
             }
             _ => None,
         };

@@ -1,6 +1,6 @@
 //! Policies over listed states, and the one that the model's file declares.
 
-use super::compiled::Compiled;
+use super::compiled::Routines;
 use super::explain::Explainer;
 use super::faults::Faults;
 use super::mdp::Mdp;
@@ -129,12 +129,21 @@ pub fn unavailable(program: &Program, action: &[Word], span: Span) -> Diagnostic
 /// The file's policy, by choice. It need be sound only in the states that it reaches; where it is not, it is uniform.
 pub fn declared(
     program: &Program,
-    policy: &Compiled,
+    routines: &Routines,
     tables: &Tables,
     limits: &Limits,
     diagnostics: &mut Diagnostics,
-) -> Checked<Vec<f64>> {
-    let mdp = &tables.mdp;
+) -> Checked<Option<Vec<f64>>> {
+    let (mdp, Some(policy)) = (&tables.mdp, &routines.policy) else { return Ok(None) };
+    let mut gate = Machine::new(&routines.step.code);
+    // Where `allow` is at fault, it is not the policy that lacks an action.
+    let mut is_ruled_out = |state: usize, action: &[Word]| {
+        gate.set(Source::State, &tables.states.point(state));
+        gate.set(Source::Action, action);
+        gate.run(Stage::State);
+        gate.run(Stage::Gate);
+        routines.step.is_open(gate.only()) == Some(false) && !mdp.choices(state).is_empty()
+    };
     let (mut machine, mut action) = (Machine::new(&policy.code), program.actions.start());
     let mut chances = vec![0.0; mdp.choice_count()];
     let (mut faults, mut seen) = (Faults::default(), vec![false; mdp.states()]);
@@ -151,7 +160,8 @@ pub fn declared(
             match (tables.choice(program, state, &action).filter(|_| is_sound), outcome) {
                 (Some(choice), Ok(probability)) => chances[choice] += probability,
                 _ if !found.is_empty() => {}
-                (_, Ok(_)) if is_sound => found.push(unavailable(program, &action, policy.routine.span)),
+                (_, Ok(_)) if is_sound => found
+                    .extend(is_ruled_out(state, &action).then(|| unavailable(program, &action, policy.routine.span))),
                 (_, outcome) => found = Explainer::new(program, policy, lane).ending(outcome.as_ref().err()),
             }
         });
@@ -175,7 +185,7 @@ pub fn declared(
         }
     }
     if faults.is_empty() {
-        return Ok(chances);
+        return Ok(Some(chances));
     }
     faults.report(program, tables, |choice| chances[choice] > 0.0, diagnostics);
     Err(Reported)

@@ -109,9 +109,7 @@ fn always_holds(judge: &Judge, measure: usize, constraint: &Constraint) -> Optio
         MeasureKind::Mean | MeasureKind::Likelihood => return None,
     };
     let mdp = judge.mdp;
-    if (mdp.transition_count() as u64).saturating_mul(own.steps.unwrap_or(0) / 20 + 1) <= SOLVED_UP_TO
-        && !mdp.is_chain()
-    {
+    if (mdp.transition_count() as u64).saturating_mul(own.steps.unwrap_or(0) / 20 + 1) <= SOLVED_UP_TO {
         let effort = Effort { method: Method::LookAhead, tolerance: 1e-6, deadline: Deadline::default() };
         let extreme = |sign| judge.extreme(measure, sign, effort).map_or(Interval::EVERYTHING, |found| found.0.bounds);
         range = range.meet(match constraint.relation {

@@ -117,6 +117,46 @@ impl Opcode {
             Opcode::Whole => whole(x),
         }
     }
+
+    /// The same for integers that have values, where the result fits.
+    #[inline(always)]
+    pub fn unchecked(self, a: Word, b: Word) -> Word {
+        let (i, j) = (a as i64, b as i64);
+        match self {
+            Opcode::Add => a.wrapping_add(b),
+            Opcode::Subtract => a.wrapping_sub(b),
+            Opcode::Multiply => a.wrapping_mul(b),
+            Opcode::Min => i.min(j) as Word,
+            Opcode::Max => i.max(j) as Word,
+            Opcode::Equal => Word::from(i == j),
+            Opcode::Less => Word::from(i < j),
+            Opcode::AtMost => Word::from(i <= j),
+            Opcode::Not => Word::from(i == 0),
+            Opcode::ToReal => (i as f64).to_bits(),
+            _ => self.apply(a, b),
+        }
+    }
+}
+
+/// A divisor from 1 up with its reciprocal, as multiplying is several times faster than dividing (Barrett).
+#[derive(Clone, Copy, Debug)]
+pub struct Divisor {
+    by: u64,
+    reciprocal: u64,
+}
+
+impl Divisor {
+    pub fn new(by: u64) -> Self {
+        Self { by, reciprocal: u64::MAX / by }
+    }
+
+    /// The quotient and the remainder. The first guess is never high, and low by at most 1.
+    #[inline(always)]
+    pub fn divide(self, n: u64) -> (u64, u64) {
+        let guess = ((u128::from(n) * u128::from(self.reciprocal)) >> 64) as u64;
+        let rest = n - guess * self.by;
+        (guess + u64::from(rest >= self.by), rest.min(rest.wrapping_sub(self.by)))
+    }
 }
 
 /// The quotient rounded down, and the remainder with the divisor's sign.
@@ -185,6 +225,15 @@ pub const ANY: (i64, i64) = (i64::MIN, i64::MAX);
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_reciprocal_divides_exactly() {
+        let edges = |around: u64| (0..5).map(move |k| around.wrapping_add(k).wrapping_sub(2));
+        let numbers = || [0, 7, 1009, 100_003, 1 << 32, 3 << 40, 1 << 63, u64::MAX / 3].into_iter().flat_map(edges);
+        for (n, by) in numbers().flat_map(|n| numbers().filter(|&by| by > 0).map(move |by| (n, by))) {
+            assert_eq!(Divisor::new(by).divide(n), (n / by, n % by));
+        }
+    }
 
     #[test]
     fn ranges_hold_every_result() {

@@ -129,6 +129,8 @@ pub struct Program {
     pub algorithms: Vec<Algorithm>,
     pub regimes: Vec<Regime>,
     pub population: Option<Span>,
+    /// Whether its start or its transition has faults, and stands here only in part.
+    pub is_partial: bool,
 }
 
 impl Program {

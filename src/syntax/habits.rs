@@ -107,6 +107,13 @@ pub fn advice(error: &Unexpected) -> Option<String> {
     Some(advice.into())
 }
 
+/// Where an operator of another language stands, and ours of the same length, so that the rest can be checked.
+pub fn mended(error: &Unexpected) -> Option<(usize, &'static str)> {
+    const OURS: [(&str, &str); 5] = [("**", "^ "), ("<>", "!="), ("~=", "!="), ("=<", "<="), (":=", "= ")];
+    let at = |start: usize| Some((start, OURS.iter().find(|pair| error.text.get(start..start + 2) == Some(pair.0))?.1));
+    at(error.at).or_else(|| at(error.at.checked_sub(1)?))
+}
+
 fn innermost_bracket(text: &str) -> Option<u8> {
     let mut depth = 0;
     text.bytes().rev().find(|byte| {

@@ -171,7 +171,12 @@ impl Builder<'_> {
                 return None;
             }
             let (file, offset, source) = (self.file, self.offset, self.source);
-            self.diagnostics.push(Unexpected { file, offset, source, text: &text, at, expected }.diagnostic());
+            let unexpected = Unexpected { file, offset, source, text: &text, at, expected };
+            self.diagnostics.push(unexpected.diagnostic());
+            if let Some((at, ours)) = habits::mended(&unexpected) {
+                text.to_mut().replace_range(at..at + ours.len(), ours);
+                continue;
+            }
             let statement = statement_around(&text, at)?;
             let filler = format!("\u{1}{}", " ".repeat(statement.len() - 1));
             text.to_mut().replace_range(statement, &filler);

@@ -38,6 +38,20 @@ fn every_independent_fault_is_reported_and_no_echo() {
         ("state x: 0..3\ntransition { x' = 3 - x }\ncost c = 1 / x\nminimize average(c)\nreport r = 2 * c", &[3]),
         ("cosnt n = 3\nstates n\ntransition = uniform\nminimize average(state + n)", &[1]),
         ("use \"gone.mdp\"\nminimize average(whatever)", &[1]),
+        // A fault of the transition hides neither the policy's nor a cost's, nor one in another variable or arm.
+        ("state x: 0..3\nactions a, b\ntransition { x' = x + 1 }\npolicy { if x == 0 { action = a } }", &[3, 4]),
+        ("states 2\ntransition = [[.5, .6], [1, 0]]\nminimize average(1 / state)", &[2, 3]),
+        ("states 2\ninitial = [.5, .6]\ntransition = uniform\nminimize average(1 / state)", &[2, 4]),
+        ("state x: 0..3\nstate y: 0..1\ntransition {\n x' = x + 1\n y' = zz\n}", &[4, 5]),
+        ("state x: 0..3\ntransition { choose {\n .5 => x' = x + 1\n else => x' = zz\n} }", &[3, 4]),
+        // What `y` would do is unknown, and so is whether `x` ever passes 3 or `1 / y` is ever needed.
+        ("state x: 0..3\nstate y: 0..1\ntransition {\n if y == 0 { x' = x + 1 }\n y' = zz\n}", &[5]),
+        ("state x: 0..3\nstate y: 0..1\ntransition {\n x' = x + 1 - y\n if x == 1 { y' = zz }\n}", &[5]),
+        ("state y: 0..1\ntransition { y' = zz }\nminimize average(1 / y')", &[2]),
+        ("states 2\nactions a, b\nallow when state == 0\ntransition = uniform\npolicy = a", &[3]),
+        ("states 2\ntransition = uniform\nminimize total(state, steps = 3, final = 1, final = 2, stpes = 1)", &[3, 3]),
+        ("states 2\ntransition = uniform\ncost c = state**2 + yy", &[3, 3]),
+        ("states 2\ntransition = uniform\ncost c = aa + [1, 2][5] + sqrt(1, 2) + max([1], [2])", &[3; 5]),
         ("const p =\nstates 2\ntransition = uniform\nminimize average(p)", &[1]),
         ("const a = b\nconst b = a\nstates a\ntransition = uniform\nminimize average(state)", &[1]),
     ] {

@@ -78,3 +78,43 @@ fn an_error_far_along_a_line_is_shown_briefly() {
         output.err
     );
 }
+
+/// With 2,000 arms, a run of every arm at each choice would take tens of millions of operations.
+#[test]
+fn only_the_arm_that_is_taken_does_work() {
+    const N: usize = 2000;
+    let each = |arm: &dyn Fn(usize) -> String| (0..N).map(arm).collect::<Vec<_>>().join("\n");
+    let chance = |a: usize| format!("(1 + state) / {}", a + 3);
+    let blocks =
+        each(&|a| format!("transition[{a}] {{ choose {{ {} => state' = 1; else => state' = 0 }} }}", chance(a)));
+    let matrices = each(&|a| format!("transition[{a}] = [[1 - {0}, {0}], [1 - {0}, {0}]]", chance(a)));
+    let arms = each(&|k| format!("{k} => (state + {k}) * (state - {k} + 1)"));
+    // The last action leaves 0 with chance p = 1 / (N + 2) and stays in 1 with 2p, so 1 has the share p / (1 - p).
+    for (model, value) in [
+        (format!("states 2; actions {N}\n{blocks}\nminimize average(state)"), 1.0 / (N + 1) as f64),
+        (format!("states 2; actions {N}\n{matrices}\nminimize average(state)"), 1.0 / (N + 1) as f64),
+        (
+            format!(
+                "states {N}; transition {{ state' = (state + 1) % {N} }}; minimize average(match state {{\n{arms}\n}})"
+            ),
+            (N - 1) as f64,
+        ),
+    ] {
+        let folder = Folder::with(model);
+        proved(&folder.json("solve m.mdp --limit work=4000000"), value);
+    }
+}
+
+#[test]
+fn the_simulator_draws_within_the_arm_that_is_taken() {
+    let arms: String = (0..40)
+        .map(|k| format!("0.025 => choose {{ {k} / 40 => x' ~ uniform({k}..{k} + 2); else => x' = 0 }}\n"))
+        .collect();
+    let folder = Folder::with(format!("state x: 0..41; transition {{ choose {{\n{arms}}} }}; minimize average(x)"));
+    let mean = (0..40).map(|k| f64::from(k * (k + 1)) / 1600.0).sum::<f64>();
+    proved(&folder.json("solve m.mdp"), mean);
+    let rows = folder.run("simulate m.mdp --steps 40000").out;
+    let total: f64 = rows.lines().skip(1).map(|row| row.split(',').nth(1).unwrap().parse::<f64>().unwrap()).sum();
+    // Draws are independent, with a deviation under 16.
+    assert!((total / 40_000.0 - mean).abs() < 4.5 * 16.0 / 200.0, "{total}");
+}
