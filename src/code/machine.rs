@@ -18,6 +18,14 @@ pub struct DrawFault {
     pub fault: Option<LawFault>,
 }
 
+/// How branches end.
+pub enum Ending<'p, const L: usize> {
+    /// One in each lane, with its probability, which is 0 in a lane that is not on this path.
+    Finished(&'p [f64; L]),
+    /// That of one lane.
+    Fault(usize, DrawFault),
+}
+
 /// A draw whose outcomes are being gone through, by lane. A lane that does not get here has none.
 #[derive(Clone)]
 struct Fork<const L: usize> {
@@ -83,6 +91,15 @@ impl<'a> Machine<'a> {
         self.lane(0)
     }
 
+    /// Visits every branch, with its probability or the draw at fault. Gives false if there are more than `most`.
+    #[inline]
+    pub fn branches(&mut self, most: usize, mut visit: impl FnMut(Lane, Result<f64, DrawFault>)) -> bool {
+        self.endings([true], most, |machine, ending| match ending {
+            Ending::Finished(&[probability]) => visit(machine.only(), Ok(probability)),
+            Ending::Fault(_, fault) => visit(machine.only(), Err(fault)),
+        })
+    }
+
     /// Makes every draw, once the action stage has run.
     #[inline]
     pub fn draw(&mut self, rng: &mut impl Rng) -> Result<(), DrawFault> {
@@ -119,6 +136,11 @@ impl<'a, const L: usize> Machine<'a, L> {
     #[inline(always)]
     pub fn lane(&self, number: usize) -> Lane<'_> {
         Lane { code: self.code, words: self.registers.as_flattened(), stride: L, number }
+    }
+
+    #[inline(always)]
+    pub fn words(&self, register: Register) -> &[Word; L] {
+        &self.registers[register as usize]
     }
 
     /// In every lane.
@@ -161,16 +183,10 @@ impl<'a, const L: usize> Machine<'a, L> {
         }
     }
 
-    /// Visits every combination of outcomes in each lane that is `open`, with its probability, once the action
-    /// stage has run. A draw at fault ends its branch, and is visited as such. Gives false if there are more than
-    /// `most` branches.
+    /// Visits every combination of outcomes in each lane that is `open`, once the action stage has run. A draw at
+    /// fault ends its branch. Gives false if there are more than `most` branches.
     #[inline]
-    pub fn branches(
-        &mut self,
-        open: [bool; L],
-        most: usize,
-        mut visit: impl FnMut(Lane, Result<f64, DrawFault>),
-    ) -> bool {
+    pub fn endings(&mut self, open: [bool; L], most: usize, mut visit: impl FnMut(&Self, Ending<L>)) -> bool {
         let (sites, mut depth, mut visited) = (&self.code.sites, 0, 0);
         // A lane that is not on the present path has probability 0.
         let mut probabilities = open.map(|is_open| f64::from(u8::from(is_open)));
@@ -183,17 +199,15 @@ impl<'a, const L: usize> Machine<'a, L> {
                         Ok(()) => {}
                         Err(DrawFault { fault: Some(LawFault::TooMany), .. }) => return false,
                         Err(fault) => {
-                            visit(self.lane(lane), Err(fault));
+                            visit(self, Ending::Fault(lane, fault));
                             visited += 1;
                         }
                     }
                 }
                 depth += 1;
             } else {
-                for (lane, &probability) in probabilities.iter().enumerate().filter(|entry| *entry.1 > 0.0) {
-                    visit(self.lane(lane), Ok(probability));
-                    visited += 1;
-                }
+                visit(self, Ending::Finished(&probabilities));
+                visited += probabilities.iter().filter(|&&probability| probability > 0.0).count();
             }
             while depth > 0 && self.forks[depth - 1].next == self.forks[depth - 1].longest {
                 depth -= 1;

@@ -8,7 +8,7 @@ mod execute;
 mod lower;
 mod machine;
 
-pub use machine::{DrawFault, Lane, Machine};
+pub use machine::{DrawFault, Ending, Lane, Machine};
 
 use crate::program::arithmetic::{Divisor, Opcode, Word};
 use crate::program::graph::Term;

@@ -69,7 +69,7 @@ impl Controller {
             machine.set(Source::Observation, point);
             machine.run(Stage::State);
             machine.run(Stage::Action);
-            let is_listed = machine.branches([true], limits.get(Limit::Branches) as usize, |lane, outcome| {
+            let is_listed = machine.branches(limits.get(Limit::Branches) as usize, |lane, outcome| {
                 let chance = outcome.ok().filter(|_| policy.read(lane, &mut action));
                 // The choices of the first state have the actions' own numbers.
                 match chance.and_then(|chance| Some((tables.choice(program, 0, &action)?, chance))) {

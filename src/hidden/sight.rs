@@ -49,7 +49,7 @@ impl Sight {
                 machine.set(Source::Action, action);
                 machine.run(Stage::State);
                 machine.run(Stage::Action);
-                let is_listed = machine.branches([true], limits.get(Limit::Branches) as usize, |lane, outcome| {
+                let is_listed = machine.branches(limits.get(Limit::Branches) as usize, |lane, outcome| {
                     let Some(chance) = outcome.ok().filter(|_| observe.read(lane, &mut point)) else {
                         return is_sound = false;
                     };

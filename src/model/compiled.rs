@@ -1,6 +1,6 @@
 //! A program's routines as register code. Tables and the simulator both run these.
 
-use crate::code::{Code, Lane, Register};
+use crate::code::{Code, Lane, Machine, Register};
 use crate::program::graph::Term;
 use crate::program::space::Space;
 use crate::program::{Formula, Program, Routine};
@@ -63,6 +63,14 @@ impl Compiled {
     pub fn holds(&self, lane: Lane) -> bool {
         self.assertions.iter().all(|&register| lane.word(register) == 0)
             && self.amounts.iter().all(|amount| lane.real(amount.1).is_finite())
+    }
+
+    /// The same for every lane, on a path or not.
+    #[inline]
+    pub fn holds_everywhere<const L: usize>(&self, machine: &Machine<L>) -> bool {
+        let is_finite = |all, &word: &u64| all & f64::from_bits(word).is_finite();
+        self.assertions.iter().all(|&register| *machine.words(register) == [0; L])
+            && self.amounts.iter().all(|amount| machine.words(amount.1).iter().fold(true, is_finite))
     }
 
     /// Copies out a finished branch's values, and says whether it is sound.

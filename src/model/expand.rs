@@ -5,7 +5,7 @@ use super::explain::Explainer;
 use super::faults::Faults;
 use super::mdp::merge;
 use super::states::States;
-use crate::code::{Lane, Machine, Register, Stage};
+use crate::code::{Ending, Lane, Machine, Register, Stage};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::limits::{Limit, Limits};
 use crate::program::arithmetic::{UNDEFINED, Word};
@@ -33,6 +33,16 @@ pub struct Choices {
     pub amounts: Vec<f64>,
 }
 
+impl Choices {
+    fn emptied(mut self) -> Self {
+        self.transition_ends.clear();
+        self.actions.clear();
+        self.transitions.clear();
+        self.amounts.clear();
+        self
+    }
+}
+
 /// What a run of states yields. Ends are counted from the run's own start.
 #[derive(Default)]
 pub struct Expansion {
@@ -51,18 +61,21 @@ pub struct Expansion {
 pub struct Expander<'a> {
     several: Option<Group<'a, LANES>>,
     single: Group<'a, 1>,
+    /// Of the last run. Its memory serves again, as fresh pages cost more than filling them.
+    pub out: Expansion,
 }
 
 impl<'a> Expander<'a> {
     pub fn new(program: &'a Program, step: &'a Compiled, limits: &'a Limits, width: usize) -> Self {
         let several = (step.code.instructions() <= MOST_INSTRUCTIONS).then(|| Group::new(program, step, limits, width));
-        Self { several, single: Group::new(program, step, limits, width) }
+        Self { several, single: Group::new(program, step, limits, width), out: Expansion::default() }
     }
 
     /// Expands the first of these states, and as many more as fit.
-    pub fn expand(&mut self, states: &States, mut run: Range<usize>) -> Expansion {
+    pub fn expand(&mut self, states: &States, mut run: Range<usize>) {
         let wide = (states.packing.width > 1).then(|| States::hashed(states.packing.clone()));
-        let (mut out, mut several) = (Expansion { wide, ..Expansion::default() }, self.several.as_mut());
+        let (out, mut several) = (&mut self.out, self.several.as_mut());
+        *out = Expansion { wide, choices: std::mem::take(&mut out.choices).emptied(), ..Expansion::default() };
         while !run.is_empty()
             && out.passed.is_none()
             && out.work <= MOST_WORK
@@ -73,17 +86,16 @@ impl<'a> Expander<'a> {
             match several
                 .as_mut()
                 .filter(|_| group.len() > LANES / 4)
-                .map(|several| several.expand(states, group.clone(), &mut out))
+                .map(|several| several.expand(states, group.clone(), out))
             {
                 Some(Ok(())) => run.start = group.end,
                 Some(Err(_)) => several = None,
                 None => {
-                    out.passed = self.single.expand(states, run.start..run.start + 1, &mut out).err();
+                    out.passed = self.single.expand(states, run.start..run.start + 1, out).err();
                     run.start += 1;
                 }
             }
         }
-        out
     }
 }
 
@@ -233,31 +245,43 @@ impl<'a, const L: usize> Group<'a, L> {
             self.limits.get(Limit::Branches)
         };
         machine.run(Stage::Action);
-        let is_listed = machine.branches(open, most as usize / key.len(), |lane, outcome| {
-            branches += 1;
-            let is_inside =
-                outcome.is_ok() && states.packing.pack(step.values.iter().map(|&register| lane.word(register)), key);
-            if (!is_inside || !step.holds(lane)) && faults < MOST_EXPLAINED {
-                faults += 1;
-                if L == 1 {
-                    out.faults.record(
-                        state,
-                        Some(action),
-                        Explainer::new(program, step, lane).ending(outcome.as_ref().err()),
-                    );
+        let mut explain = |lane: Lane, fault: Option<&_>| {
+            if L == 1 && faults < MOST_EXPLAINED {
+                out.faults.record(state, Some(action), Explainer::new(program, step, lane).ending(fault));
+            }
+            faults = MOST_EXPLAINED.min(faults + 1);
+        };
+        let is_listed = machine.endings(open, most as usize / key.len(), |machine, ending| {
+            let probabilities = match ending {
+                Ending::Finished(probabilities) => probabilities,
+                Ending::Fault(lane, fault) => return explain(machine.lane(lane), Some(&fault)),
+            };
+            let (mut handles, inside) =
+                states.packing.pack_lanes(step.values.iter().map(|&register| machine.words(register)));
+            let holds = step.holds_everywhere(machine);
+            for (at, Gathered { row, sums, .. }) in lanes[..L].iter_mut().enumerate() {
+                let (lane, probability) = (machine.lane(at), probabilities[at]);
+                if probability == 0.0 {
+                    continue;
+                }
+                if let Some(wide) = out.wide.as_mut().filter(|_| inside[at]) {
+                    states.packing.pack(step.values.iter().map(|&register| lane.word(register)), key);
+                    handles[at] = u64::from(wide.insert(key));
+                }
+                if !(inside[at] && (holds || step.holds(lane))) {
+                    explain(lane, None);
+                }
+                match row.last_mut() {
+                    _ if !inside[at] => continue,
+                    Some(last) if last.0 == handles[at] => last.1 += probability,
+                    _ => row.push((handles[at], probability)),
+                }
+                for (sum, &(register, _)) in sums.iter_mut().zip(&*amounts).take_while(|_| has_random) {
+                    let share = probability * lane.real(register);
+                    *sum = (sum.0 + share, sum.1 + share.abs());
                 }
             }
-            let (true, Ok(probability)) = (is_inside, outcome) else { return };
-            let (handle, Gathered { row, sums, .. }) =
-                (out.wide.as_mut().map_or(key[0], |wide| u64::from(wide.insert(key))), &mut lanes[lane.number]);
-            match row.last_mut() {
-                Some(last) if last.0 == handle => last.1 += probability,
-                _ => row.push((handle, probability)),
-            }
-            for (sum, &(register, _)) in sums.iter_mut().zip(&*amounts).take_while(|_| has_random) {
-                let share = probability * lane.real(register);
-                *sum = (sum.0 + share, sum.1 + share.abs());
-            }
+            branches += L as u64;
         });
         machine.work += branches * step.values.len() as u64;
         self.faults += faults;

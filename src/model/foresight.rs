@@ -43,7 +43,7 @@ pub fn has_too_long_a_path(program: &Program, step: &Compiled, states: &States, 
                 machine.work += 1;
                 if step.is_open(machine.only()) == Some(true) {
                     machine.run(Stage::Action);
-                    let is_listed = machine.branches([true], limits.get(Limit::Branches) as usize, |lane, outcome| {
+                    let is_listed = machine.branches(limits.get(Limit::Branches) as usize, |lane, outcome| {
                         is_sound &= outcome.is_ok() && step.read(lane, &mut next);
                         if next.iter().map(|&word| word as i64).cmp(best.iter().map(|&word| word as i64)) == onward {
                             std::mem::swap(&mut best, &mut next);

@@ -135,17 +135,16 @@ impl<'a> Lister<'a> {
         let (mut machine, mut key, mut found) =
             (Machine::new(&initial.code), vec![0; states.packing.width], Vec::new());
         machine.run(Stage::Action);
-        let is_listed =
-            machine.branches([true], self.limits.get(Limit::States) as usize / key.len(), |lane, outcome| {
-                let values = initial.values.iter().map(|&register| lane.word(register));
-                match outcome {
-                    Ok(probability) if states.packing.pack(values, &mut key) && initial.holds(lane) => {
-                        start.push((states.insert(&key), probability))
-                    }
-                    _ if !found.is_empty() => {}
-                    outcome => found = Explainer::new(self.program, initial, lane).ending(outcome.as_ref().err()),
+        let is_listed = machine.branches(self.limits.get(Limit::States) as usize / key.len(), |lane, outcome| {
+            let values = initial.values.iter().map(|&register| lane.word(register));
+            match outcome {
+                Ok(probability) if states.packing.pack(values, &mut key) && initial.holds(lane) => {
+                    start.push((states.insert(&key), probability))
                 }
-            });
+                _ if !found.is_empty() => {}
+                outcome => found = Explainer::new(self.program, initial, lane).ending(outcome.as_ref().err()),
+            }
+        });
         merge(start);
         self.rescaled = machine.rescaled;
         let is_sound = found.is_empty();
@@ -177,13 +176,13 @@ impl<'a> Lister<'a> {
                     (done + at * length).min(states.len())..(done + (at + 1) * length).min(states.len()),
                 )
             };
-            let expansions: Vec<Expansion> = match &mut expanders[..threads] {
-                [only] => vec![expand((0, only))],
-                several => several.par_iter_mut().enumerate().map(expand).collect(),
-            };
-            for expansion in expansions {
-                let is_whole = expansion.choice_ends.len() == length;
-                self.append(expansion)?;
+            match &mut expanders[..threads] {
+                [only] => expand((0, only)),
+                several => several.par_iter_mut().enumerate().for_each(expand),
+            }
+            for Expander { out, .. } in &mut expanders[..threads] {
+                let is_whole = out.choice_ends.len() == length;
+                self.append(out)?;
                 if !is_whole {
                     break;
                 }
@@ -192,8 +191,8 @@ impl<'a> Lister<'a> {
         Ok(())
     }
 
-    fn append(&mut self, run: Expansion) -> Result<(), Limit> {
-        self.faults.append(run.faults);
+    fn append(&mut self, run: &mut Expansion) -> Result<(), Limit> {
+        self.faults.append(std::mem::take(&mut run.faults));
         self.rescaled = self.rescaled.or(run.rescaled);
         self.work += run.work;
         run.passed.map_or(Ok(()), Err)?;
@@ -201,14 +200,17 @@ impl<'a> Lister<'a> {
         let (choices, transitions) = (mdp.choice_count() as u32, mdp.transition_count() as u32);
         extend(&mut mdp.first_choice, run.choice_ends.iter().map(|end| choices + end));
         extend(&mut mdp.first_transition, run.choices.transition_ends.iter().map(|end| transitions + end));
-        extend(&mut mdp.probabilities, run.choices.transitions.iter().map(|entry| entry.1));
-        match &run.wide {
-            None => extend(&mut mdp.targets, run.choices.transitions.iter().map(|entry| states.insert(&[entry.0]))),
-            Some(wide) => extend(
-                &mut mdp.targets,
-                run.choices.transitions.iter().map(|entry| states.insert(wide.key(entry.0 as usize))),
-            ),
-        }
+        let (entries, Mdp { targets, probabilities, .. }) = (&run.choices.transitions, mdp);
+        let mut weigh = || extend(probabilities, entries.iter().map(|entry| entry.1));
+        let mut number = || match &run.wide {
+            None => extend(targets, entries.iter().map(|entry| states.insert(&[entry.0]))),
+            Some(wide) => extend(targets, entries.iter().map(|entry| states.insert(wide.key(entry.0 as usize)))),
+        };
+        if entries.len() as u64 > LEAST_RUN_WORK {
+            rayon::join(number, weigh)
+        } else {
+            (number(), weigh())
+        };
         extend(actions, run.choices.actions.iter().copied());
         let amount_count = run.choices.amounts.len() / run.choices.actions.len().max(1);
         let mark_count = run.marks.len() / run.choice_ends.len().max(1);

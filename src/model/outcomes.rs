@@ -42,7 +42,7 @@ impl Outcomes {
                 machine.set(Source::Action, &tables.action_point(program, choice));
                 machine.run(Stage::Gate);
                 machine.run(Stage::Action);
-                machine.branches([true], usize::MAX / 4, |lane, probability| {
+                machine.branches(usize::MAX / 4, |lane, probability| {
                     tables.states.packing.pack(step.values.iter().map(|&register| lane.word(register)), &mut key);
                     words.clear();
                     words.extend(registers.iter().map(|register| register.map_or(0, |register| lane.word(register))));

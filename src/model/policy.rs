@@ -155,7 +155,7 @@ pub fn declared(
         let mut found = Vec::new();
         machine.set(Source::State, &tables.states.point(state));
         machine.run(Stage::State);
-        let is_listed = machine.branches([true], limits.get(Limit::Branches) as usize, |lane, outcome| {
+        let is_listed = machine.branches(limits.get(Limit::Branches) as usize, |lane, outcome| {
             let is_sound = outcome.is_ok() && policy.read(lane, &mut action);
             match (tables.choice(program, state, &action).filter(|_| is_sound), outcome) {
                 (Some(choice), Ok(probability)) => chances[choice] += probability,

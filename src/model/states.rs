@@ -59,6 +59,20 @@ impl Packing {
         inside
     }
 
+    /// The same for several points at once, where a key is one word.
+    #[inline]
+    pub fn pack_lanes<'w, const L: usize>(&self, points: impl Iterator<Item = &'w [Word; L]>) -> ([u64; L], [bool; L]) {
+        let (mut keys, mut inside) = ([0u64; L], [true; L]);
+        for (field, values) in self.fields.iter().zip(points) {
+            for lane in 0..L {
+                let digit = values[lane].wrapping_sub(field.low);
+                inside[lane] &= digit < field.size;
+                keys[lane] = keys[lane].wrapping_add(digit.wrapping_mul(field.stride));
+            }
+        }
+        (keys, inside)
+    }
+
     #[inline]
     pub fn unpack(&self, key: &[u64], point: &mut [Word]) {
         for (field, value) in self.fields.iter().zip(point) {

@@ -19,7 +19,7 @@ pub fn run(problem: &Problem, iterate: &mut Iterate, effort: Effort) -> Interval
     let affordable = 500.0 + 4.0 * (problem.mdp.states() as f64).sqrt();
     let (step, floor) = (step(problem), 1e-13 * problem.largest_cost());
     let (mut residuals, mut spent, mut rate, mut in_place) = (Vec::new(), 0.0, 0.5f64, false);
-    let (mut turn, mut solve) = (0, None);
+    let (mut turn, mut solve, mut rows) = (0, None, Vec::new());
     loop {
         turn += 1;
         let pass = problem.pass(iterate, &mut residuals, false);
@@ -46,14 +46,14 @@ pub fn run(problem: &Problem, iterate: &mut Iterate, effort: Effort) -> Interval
         let target = (0.3 * wanted).max(unsettled.min(0.1)).max(1e-4) as f32;
         let (correction, sweeps, ratio) = match in_place {
             true => seidel::sweeps(problem, &iterate.rule, &right, target, turn, effort.deadline),
-            false => jacobi(problem, &iterate.rule, &right, step, target),
+            false => jacobi(problem, &iterate.rule, &mut rows, &right, step, target),
         };
         iterate.values.iter_mut().zip(correction).for_each(|(value, change)| *value += scale * f64::from(change));
         (spent, rate) = (spent + 4.0 + sweeps as f64, f64::from(ratio));
         // Jacobi sweeps leave an error that is the same in all states, and the bounds remove that. Where the chain
         // hardly mixes this gains nothing, and sweeps in place go several steps at once.
         if problem.criterion != Criterion::Average && !in_place && rate > problem.discount().powi(3).max(0.9) {
-            (in_place, rate) = (true, problem.discount().powi(3));
+            (in_place, rate, rows) = (true, problem.discount().powi(3), Vec::new());
         }
     }
 }
@@ -71,17 +71,50 @@ fn solve_in_sweeps(mdp: &Mdp) -> f64 {
     (widest as f64).powi(3) / (10.0 * mdp.transition_count() as f64)
 }
 
+/// A run of states' rows under one rule, side by side, so that a sweep reads memory in order.
+#[derive(Default)]
+struct Rows {
+    rule: Vec<u32>,
+    lengths: Vec<u32>,
+    entries: Vec<(u32, f32)>,
+}
+
+impl Rows {
+    fn follow(&mut self, mdp: &Mdp, rule: &[u32]) {
+        if self.rule != rule {
+            rule.clone_into(&mut self.rule);
+            self.lengths.clear();
+            self.lengths.extend(rule.iter().map(|&choice| mdp.transitions(choice as usize).len() as u32));
+            self.entries.clear();
+            self.entries.reserve_exact(self.lengths.iter().sum::<u32>() as usize);
+            for &choice in rule {
+                self.entries.extend(mdp.row(choice as usize).map(|(next, p)| (next as u32, p as f32)));
+            }
+        }
+    }
+}
+
 /// The correction, the sweeps made, and the last one's rate of convergence.
-fn jacobi(problem: &Problem, rule: &[u32], right: &[f32], step: f64, target: f32) -> (Vec<f32>, usize, f32) {
+fn jacobi(
+    problem: &Problem,
+    rule: &[u32],
+    rows: &mut Vec<Rows>,
+    right: &[f32],
+    step: f64,
+    target: f32,
+) -> (Vec<f32>, usize, f32) {
     let (discount, mut x): (f64, Vec<f32>) = (problem.discount(), right.iter().map(|&b| b * step as f32).collect());
     let (mut next, mut before, mut sweeps) = (x.clone(), 1.0, 0);
+    rows.resize_with(rule.len().div_ceil(CHUNK), Rows::default);
+    let runs = rows.par_iter_mut().zip(rule.par_chunks(CHUNK)).with_min_len(problem.chunks_per_thread());
+    runs.for_each(|(rows, rule)| rows.follow(problem.mdp, rule));
     loop {
         let chunk = |(at, next): (usize, &mut [f32])| {
-            let (mut low, mut high) = (f32::INFINITY, f32::NEG_INFINITY);
-            for (state, next) in (at * CHUNK..).zip(next) {
-                let here = x[state];
-                let change: f64 =
-                    problem.mdp.row(rule[state] as usize).map(|(to, p)| p * f64::from(x[to] - here)).sum();
+            let (mut low, mut high, mut entries) = (f32::INFINITY, f32::NEG_INFINITY, &rows[at].entries[..]);
+            for ((state, next), &length) in (at * CHUNK..).zip(next).zip(&rows[at].lengths) {
+                let (here, (row, later)) = (x[state], entries.split_at(length as usize));
+                let change: f64 = row.iter().map(|&(to, p)| f64::from(p) * f64::from(x[to as usize] - here)).sum();
+                entries = later;
                 let residual = right[state] + (discount * change - (1.0 - discount) * f64::from(here)) as f32;
                 *next = here + step as f32 * residual;
                 (low, high) =
