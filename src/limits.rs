@@ -19,10 +19,11 @@ pub enum Limit {
     Branches,
     Memory,
     Work,
+    Wait,
 }
 
 /// Name, unit, default, and the most that the representation allows.
-const TABLE: [(Limit, &str, &str, u64, u64); 10] = [
+const TABLE: [(Limit, &str, &str, u64, u64); 11] = [
     (Limit::File, "file", "MB in one file", 50, 1_000),
     (Limit::Tokens, "tokens", "words and symbols outside rows of plain numbers", 5_000_000, u64::MAX),
     (Limit::Expansion, "expansion", "steps to expand constants, loops and functions", 100_000_000, u64::MAX),
@@ -33,6 +34,7 @@ const TABLE: [(Limit, &str, &str, u64, u64); 10] = [
     (Limit::Branches, "branches", "outcomes of one choice, or actions of one state", 5_000_000, 1_000_000_000),
     (Limit::Memory, "memory", "MB of tables", 1_200, 1 << 30),
     (Limit::Work, "work", "operations to list a model or to go through a horizon", 20_000_000_000, u64::MAX),
+    (Limit::Wait, "wait", "seconds for a running program to answer", 10, 100_000_000),
 ];
 
 #[derive(Clone, Copy, Debug)]

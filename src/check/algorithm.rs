@@ -228,13 +228,7 @@ impl<'a> Checker<'a, '_> {
 
     fn network(&mut self, matrix: &Value, expr: &Expr) -> Checked<()> {
         let size = matrix.shape().first().map_or(1, |&size| size.max(1));
-        let slot = Slot {
-            name: "agent".into(),
-            domain: Domain::Range(0, size as i64 - 1),
-            start: 0,
-            bounds: None,
-            span: expr.span,
-        };
+        let slot = Slot::new("agent", Domain::Range(0, size as i64 - 1), expr.span);
         let agents = Side { noun: "agent", space: Space { slots: vec![slot] }, size };
         let table = self.table(matrix, Type::Real, Some(&agents), &agents, expr.span)?;
         self.stochastic(&table, Some(&agents), "", false).map(drop)

@@ -44,6 +44,9 @@ pub struct Checker<'a, 'b> {
     pub next_values: HashMap<usize, Value>,
     pub observe: Routine,
     pub costs: Vec<Formula>,
+    pub given: Space,
+    /// Whether nothing has been left to a log or a running program.
+    pub is_whole: bool,
     pub rescaled: Rescaled,
     pub has_allow: bool,
     steps: u64,
@@ -86,6 +89,8 @@ impl<'a, 'b> Checker<'a, 'b> {
             next_values: HashMap::new(),
             observe: Routine::default(),
             costs: Vec::new(),
+            given: Space::default(),
+            is_whole: true,
             rescaled: Rescaled::default(),
             has_allow: text.with_keyword("allow").next().is_some(),
             steps: 0,
@@ -142,6 +147,9 @@ impl<'a, 'b> Checker<'a, 'b> {
             actions,
             observations,
             params,
+            given: self.given,
+            supply: self.text.syntax.supply.clone(),
+            is_whole: self.is_whole,
             initial,
             allow: allow.ok()?,
             transition,
@@ -152,6 +160,7 @@ impl<'a, 'b> Checker<'a, 'b> {
             objective,
             constraints,
             roots,
+            slopes: Vec::new(),
             reports,
             algorithms,
             regimes: Vec::new(),
@@ -253,6 +262,16 @@ impl<'a, 'b> Checker<'a, 'b> {
         }
     }
 
+    /// Leaves a part of the model to the log or the running program, if there is one.
+    pub fn leave_open(&mut self, span: Span, message: &str, label: &str, help: &str) -> Checked<()> {
+        self.is_whole = false;
+        let outside = "to learn from real steps, pass `--data log.csv` or `--system 'COMMAND'` to `solve` or `check`";
+        match self.text.syntax.supply {
+            Some(_) => Ok(()),
+            None => self.fail(Diagnostic::new(Code::Missing, message).label(span, label).help(help).help(outside)),
+        }
+    }
+
     /// The declaration of a kind that a model may have once.
     pub fn only(&mut self, keyword: &'static str, what: &str) -> Option<&'a Declaration> {
         let text = self.text;
@@ -283,7 +302,8 @@ impl<'a, 'b> Checker<'a, 'b> {
 
     fn require_something(&mut self) {
         let lacks = |keyword| self.text.with_keyword(keyword).next().is_none() && !self.text.may_have_lost(keyword);
-        if lacks("state") && lacks("param") && lacks("random") && !self.diagnostics.has_errors() {
+        let is_shown = self.text.syntax.supply.is_some() && !lacks("observation");
+        if lacks("state") && lacks("param") && lacks("random") && !is_shown && !self.diagnostics.has_errors() {
             let diagnostic = Diagnostic::new(Code::Missing, "this model has no states")
                 .label(Span::new(self.text.syntax.file, 0..0), "in this file")
                 .help("declare some, as in `states low, high` or `state q: 0..9 = 0`; `sarl models inventory` prints a whole model");

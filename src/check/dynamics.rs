@@ -9,7 +9,8 @@ use super::table::Side;
 use super::value::{Type, Value};
 use crate::diagnostic::{Checked, Code, Diagnostic, Reported, Span, words};
 use crate::program::arithmetic::Opcode;
-use crate::program::graph::Term;
+use crate::program::graph::{Draw, Term};
+use crate::program::law::Law;
 use crate::program::space::{Domain, Slot};
 use crate::program::{Assertion, Formula, Routine};
 use crate::syntax::ast::{Block, Body, Declaration, DeclarationKind, Expr, Role};
@@ -86,15 +87,9 @@ impl<'a> Checker<'a, '_> {
                 "declare them, as in `states low, high`",
             ),
             (Some(state), None) => {
-                let help = "add `transition = [[...]]` or `transition { ... }`; learning without one, from a log or a running \
-                            program, is not supported yet";
-                self.error(
-                    Code::Missing,
-                    state.head,
-                    "this model has no transition",
-                    "nothing moves between these",
-                    help,
-                )
+                let help = "add `transition = [[...]]` or `transition { ... }`";
+                self.leave_open(state.head, "this model has no transition", "nothing moves between these", help)?;
+                Ok(plain_routine(self.present_state(), state.head))
             }
             (Some(_), Some(_)) => self.by_action(&rules, "transition"),
         }
@@ -124,7 +119,12 @@ impl<'a> Checker<'a, '_> {
             }
             (Some(listed), None) => {
                 let help = "add `observation = [[...]]`, with a row for each state";
-                self.error(Code::Missing, listed.head, "nothing says when these are observed", "no matrix", help)
+                self.leave_open(listed.head, "nothing says when these are observed", "no matrix", help)?;
+                let (low, high) = self.space(Role::Observation)?.slots[0].domain.range().unwrap_or_default();
+                let (arguments, span) = ([low, high].map(Term::Integer).into(), listed.head);
+                self.observe.values[0] =
+                    self.graph.draw(Draw { law: Law::Between, arguments, guard: Term::TRUE, span, arms: Vec::new() });
+                Ok(())
             }
             (Some(_), Some(_)) => {
                 self.observe.values[0] = self.by_action(&rules, "observation")?.values[0];

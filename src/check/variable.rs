@@ -8,7 +8,7 @@ use crate::diagnostic::{Checked, Code, Reported, Span, words};
 use crate::limits::Limit;
 use crate::program::Formula;
 use crate::program::arithmetic::Word;
-use crate::program::graph::Term;
+use crate::program::graph::{Source, Term};
 use crate::program::space::{Domain, Slot};
 use crate::syntax::ast::{self, DeclarationKind, Expr, ExprKind, Name, Role, Variable};
 
@@ -229,26 +229,20 @@ impl<'a> Checker<'a, '_> {
     }
 
     pub fn cost(&mut self, name: &Name, value: Option<&'a Expr>, span: Span) -> Checked<Value> {
-        let Some(value) = value else {
-            let message = format!(
-                "`{}` has no formula; taking it from a log or a running program is not supported yet",
-                name.text
-            );
-            return self.error(Code::Unsupported, span, message, "no formula", "add `= ...`");
+        let (amount, span) = match value {
+            Some(value) => (self.amount(value)?, value.span),
+            None => {
+                self.leave_open(span, &format!("`{}` has no formula", name.text), "no formula", "add `= ...`")?;
+                self.given.slots.push(Slot::new(&name.text, Domain::Real, name.span));
+                (Scalar::real(self.graph.input(Source::Given, self.given.slots.len() - 1, None)), span)
+            }
         };
-        let amount = self.amount(value)?;
-        let term = self.coerce_real(amount, value.span)?;
+        let term = self.coerce_real(amount, span)?;
         if term.number().is_some_and(f64::is_infinite) {
             let help = "write a finite number; to forbid an action, use `allow ... when ...`";
-            return self.error(
-                Code::NotANumber,
-                value.span,
-                format!("`{}` is infinite", name.text),
-                "must be finite",
-                help,
-            );
+            return self.error(Code::NotANumber, span, format!("`{}` is infinite", name.text), "must be finite", help);
         }
-        self.costs.push(Formula { name: name.text.clone(), term, span: value.span });
+        self.costs.push(Formula { name: name.text.clone(), term, span });
         self.costs.sort_by_key(|cost| cost.span);
         Ok(Value::Scalar(amount))
     }

@@ -1,7 +1,7 @@
 //! The commands and their options.
 
 use crate::driver::solve::Run;
-use crate::syntax::load::{Overrides, Purpose};
+use crate::syntax::load::Overrides;
 use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -96,6 +96,26 @@ pub struct Method {
     /// Override one setting of the algorithm
     #[arg(long, value_name = "KEY=VALUE")]
     option: Vec<String>,
+    #[command(flatten)]
+    steps: Steps,
+}
+
+/// Where steps come from, if not from the model.
+#[derive(Args)]
+#[command(next_help_heading = "Real systems")]
+pub struct Steps {
+    /// Learn from a log with the columns that `simulate` writes; `-` is standard input
+    #[arg(long, value_name = "F.csv")]
+    data: Option<PathBuf>,
+    /// Learn from a program that answers one JSON object a line
+    #[arg(long, value_name = "COMMAND", conflicts_with = "data")]
+    system: Option<String>,
+}
+
+impl Steps {
+    pub fn onto(&self, overrides: Overrides) -> Overrides {
+        Overrides { data: self.data.clone(), system: self.system.clone(), ..overrides }
+    }
 }
 
 impl Changes {
@@ -107,12 +127,12 @@ impl Changes {
             algorithm: algorithm.map(String::from),
             options: options.to_vec(),
             limits: self.limit.clone(),
-            purpose: Purpose::Solve,
+            ..Overrides::default()
         }
     }
 
     pub fn with(&self, method: &Method) -> Overrides {
-        self.overrides(method.algorithm.as_deref(), &method.option)
+        method.steps.onto(self.overrides(method.algorithm.as_deref(), &method.option))
     }
 }
 
@@ -193,6 +213,8 @@ pub struct Compare {
     pub runs: Runs,
     #[command(flatten)]
     pub changes: Changes,
+    #[command(flatten)]
+    pub steps: Steps,
 }
 
 #[derive(Args)]

@@ -15,12 +15,12 @@ use crate::syntax::load::{Overrides, Purpose};
 pub fn run(arguments: &Compare, console: &Console) -> Result<Exit, Error> {
     let overrides = Overrides {
         purpose: Purpose::Compare(arguments.algorithm.clone()),
-        ..arguments.changes.overrides(None, &arguments.option)
+        ..arguments.steps.onto(arguments.changes.overrides(None, &arguments.option))
     };
     let model = check(load(&arguments.file, &overrides)?)?;
     let mut plans = Vec::new();
     for algorithm in &model.lowered.program.algorithms {
-        match Recipe::choose(&model.lowered, algorithm, &model.limits) {
+        match Recipe::choose(model.subject(), algorithm) {
             Ok(recipe) => plans.push(Plan { model: &model, recipe }),
             // Of the kinds that nobody asked for, those that do not suit the model are left out.
             Err(fault) if fault.code == Code::Method && algorithm.span.is_none() => {}

@@ -1,7 +1,7 @@
 //! Files that a command writes. Each is tried before the work starts, and written whole or not at all.
 
 use crate::diagnostic::{Code, Diagnostic};
-use crate::source::Sources;
+use crate::source::{Sources, Supply};
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -19,11 +19,12 @@ fn failure(name: &str, reason: impl std::fmt::Display) -> Diagnostic {
 }
 
 impl Output {
-    pub fn prepare(path: &Path, inputs: &Sources) -> Result<Self, Diagnostic> {
+    pub fn prepare(path: &Path, inputs: &Sources, supply: Option<&Supply>) -> Result<Self, Diagnostic> {
         let name = path.display().to_string();
         let output =
             Self { path: if path.is_file() { path.canonicalize().unwrap_or(path.into()) } else { path.into() }, name };
-        if inputs.has_file(&output.path) {
+        let is_log = matches!(supply, Some(Supply::Log(log)) if log.canonicalize().is_ok_and(|log| log == output.path));
+        if inputs.has_file(&output.path) || is_log {
             return Err(Diagnostic::new(
                 Code::Output,
                 format!("`{}` is an input of this run, and would be lost", output.name),

@@ -76,8 +76,16 @@ impl Outputs {
             let message = "`--values-out` saves a value for each state, and this model's state is hidden";
             return Err(model.error(Diagnostic::new(Code::Usage, message).help("remove it")));
         }
+        if !model.lowered.program.is_whole
+            && (trace.is_some() || (files.values_out.is_some() && model.lowered.program.algorithm().kind.name != "td"))
+        {
+            let message = "`--trace` and `--values-out` save true values, and the file does not hold the whole model";
+            return Err(model.error(Diagnostic::new(Code::Usage, message).help("remove them")));
+        }
         let prepare = |path: Option<&Path>| {
-            path.map(|path| Output::prepare(path, &model.sources)).transpose().map_err(|fault| model.error(fault))
+            path.map(|path| Output::prepare(path, &model.sources, model.lowered.program.supply.as_ref()))
+                .transpose()
+                .map_err(|fault| model.error(fault))
         };
         let outputs = Self {
             policy: prepare(files.policy_out.as_deref())?,
@@ -105,7 +113,7 @@ impl Outputs {
     fn finish(self, model: &Model, mut answer: Answer, console: &Console) -> Result<Exit, Error> {
         let (lowered, mut faults) = (&model.lowered, Vec::new());
         faults.extend(self.trace.and_then(|file| file.write(|out| csv::curve(&lowered.program, &answer, out)).err()));
-        if let (Some(run), Ok(tables)) = (answer.runs.first(), lowered.tables()) {
+        if let (Some(run), Ok(tables)) = (answer.runs.first(), lowered.frame()) {
             let mut values = run.objective.clone().filter(|_| self.values.is_some()).unwrap_or_default();
             run.estimate.iter().for_each(|learnt| values.values.clone_from(&learnt.values));
             faults.extend(self.policy.and_then(|file| {
@@ -122,6 +130,7 @@ impl Outputs {
         }
         let exit = match answer.status {
             _ if !faults.is_empty() => Exit::BadInput,
+            Status::Interrupted => Exit::BadInput,
             Status::Optimal | Status::Finished => Exit::Done,
             Status::Limit if answer.steps.is_some() => Exit::Done,
             Status::Limit | Status::Infeasible | Status::Diverged => Exit::NoAnswer,

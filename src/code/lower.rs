@@ -44,7 +44,7 @@ impl Code {
         let kinds = program.population.and(program.states.size()).unwrap_or(0).min(graph.nodes().len() as u64) as usize;
         let spaces =
             [&program.states, &program.actions, &program.observations, &program.params].map(|space| space.start());
-        let others = [vec![(1.0 / kinds as f64).to_bits(); kinds], vec![0], vec![0]];
+        let others = [vec![(1.0 / kinds as f64).to_bits(); kinds], vec![0], vec![0], program.given.start()];
         for (first, words) in code.inputs.iter_mut().zip(spaces.into_iter().chain(others)) {
             *first = code.registers.len() as Register;
             code.registers.extend(words);
@@ -93,7 +93,7 @@ impl Lowering<'_> {
             Op::Input(source, slot) => {
                 let stage = match source {
                     Source::Param | Source::Agent => Stage::Params,
-                    Source::Action => Stage::Gate,
+                    Source::Action | Source::Given => Stage::Gate,
                     _ => Stage::State,
                 };
                 self.total.insert(id);

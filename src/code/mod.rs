@@ -91,8 +91,8 @@ pub struct Code {
     divisors: Vec<Divisor>,
     lists: Vec<Register>,
     constants: Vec<Word>,
-    /// The first register of the states, actions, observations and params, of the shares, `agent` and `n`.
-    inputs: [Register; 7],
+    /// The first register of the states, actions, observations and params, of the shares, `agent`, `n` and what is given.
+    inputs: [Register; 8],
     /// The register and stage of each term.
     places: HashMap<Term, (Register, usize)>,
 }

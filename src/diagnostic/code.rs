@@ -21,6 +21,7 @@ codes! {
     Bracket = "E003",
     Use = "E004",
     Data = "E005",
+    System = "E006",
     UnknownName = "E101",
     Duplicate = "E102",
     Cycle = "E103",
@@ -60,6 +61,7 @@ codes! {
     Unproved = "W008",
     NotStationary = "W009",
     Shortfall = "W010",
+    Thin = "W011",
 }
 
 impl Code {

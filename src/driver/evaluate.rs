@@ -85,7 +85,7 @@ pub fn needs_simulation(model: &Model) -> bool {
 }
 
 fn simulated(model: &Model, seed: u64, deadline: Deadline, answer: &mut Answer) -> Result<Graded, Diagnostic> {
-    super::simulate::Trajectory::new(&model.lowered, None, seed)?;
+    support::of_observations(&model.lowered)?;
     let program = &model.lowered.program;
     let own = Simulated::new(program.under_each_regime().last().unwrap_or(program).clone());
     let steps = program.algorithm().number("steps").map_or(plan::tune::usual_steps(&own) / 2, |steps| steps as u64);

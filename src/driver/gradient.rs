@@ -25,7 +25,7 @@ pub fn gradients(
         return super::tune::gradients(model, estimators, batches, seed, deadline).map_err(|fault| *fault);
     }
     let (program, tables) = (&model.lowered.program, model.lowered.tables()?);
-    let Surveys { goal, episodes, plans } = plan::surveys(&model.lowered, estimators, batches, &model.limits)?;
+    let Surveys { goal, episodes, plans } = plan::surveys(model.subject(), estimators, batches)?;
     let made = model.system(episodes, 1.0 - goal.discount(), goal.width());
     let (source, layout, start) = made.map_err(|limit| model.limits.refusal(limit, "simulating this model"))?;
     let (coordinates, batch) = (plans[1].coordinates, plans[1].batch);
@@ -50,7 +50,7 @@ pub fn gradients(
             budget: &budget,
             rng,
         });
-        Surveyed { estimator: plan.estimator.name, survey, seconds: began.elapsed().as_secs_f64() }
+        Surveyed { estimator: plan.estimator.name, survey, hessian: None, seconds: began.elapsed().as_secs_f64() }
     };
     let exact = survey(&plans[0]);
     let judge = Judge::new(program, tables, &model.limits);
@@ -80,6 +80,7 @@ pub fn gradients(
         batch,
         rows: rows.collect(),
         exact: Some(exact.survey.mean),
+        hessian: None,
         estimates: plans[1..].iter().map(survey).collect(),
     })
 }

@@ -4,6 +4,7 @@ use super::Error;
 use super::evaluate::grade;
 use super::model::Model;
 use super::run::blank_answer;
+use super::runs;
 use super::solve::{Run, infinity_note};
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, Span};
@@ -15,16 +16,20 @@ use crate::hidden::point_based::{self, End, Request};
 use crate::hidden::product::{Product, Unbuilt};
 use crate::hidden::sight::Sight;
 use crate::hidden::system::Listed;
-use crate::learn::runner::{self, Budget, Learnt, Stop};
+use crate::learn::runner::{self, Budget};
 use crate::limits::Limit;
 use crate::model::outcomes::Outcomes;
 use crate::model::policy::{Policy, Rule};
-use crate::model::simulator::stream;
+use crate::model::simulator::{Simulator, stream};
+use crate::outside::protocol::Session;
+use crate::outside::supplied::{Provider, Supplied};
+use crate::outside::veiled::Observed;
+use crate::plan::Subject;
 use crate::plan::hidden::{self, Method};
 use crate::program::measure::Objective;
 use crate::report::solution::{Answer, Graded, Status};
 use crate::source::Origin;
-use rayon::prelude::*;
+
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -44,16 +49,16 @@ fn effort(tolerance: f64, deadline: Deadline) -> Effort {
 }
 
 /// Every measure under a controller, and a warning if one is known only roughly.
-fn worth(model: &Model, controller: Controller, effort: Effort) -> Result<(Graded, Option<Diagnostic>), Unbuilt> {
-    let (program, tables) = model.lowered.at_last();
-    let product = Product::new(tables, &controller, &model.limits)?;
-    let judge = product.judge(program, &model.limits);
+pub fn worth(model: Subject, controller: Controller, effort: Effort) -> Result<(Graded, Option<Diagnostic>), Unbuilt> {
+    let (program, tables) = model.model.at_last();
+    let product = Product::new(tables, &controller, model.limits)?;
+    let judge = product.judge(program, model.limits);
     let only = Policy::Stationary(Rule::Pure(product.chain.first_choices()));
     let mut graded = grade(program, &judge, only, effort).map_err(Unbuilt::Past)?;
     if let (Some(objective), Some(own)) = (&program.objective, &mut graded.objective) {
         // The chain's states are not the model's. Nor does it hold the losses that make never arriving the worst.
         (own.values, own.gains) = (Vec::new(), None);
-        if infinity_note(objective, own.bounds).is_some() && Judge::new(program, tables, &model.limits).never(0) < 0.0 {
+        if infinity_note(objective, own.bounds).is_some() && Judge::new(program, tables, model.limits).never(0) < 0.0 {
             own.bounds = Interval::exactly(f64::NEG_INFINITY);
         }
     }
@@ -75,10 +80,18 @@ fn limit(unbuilt: Unbuilt) -> Limit {
     }
 }
 
-pub fn solve(model: &Model, sight: &Arc<Sight>, method: &Method, run: &Run, answer: &mut Answer) -> Result<(), Limit> {
+pub fn solve(
+    model: &Model,
+    sight: &Arc<Sight>,
+    method: &Method,
+    run: &Run,
+    answer: &mut Answer,
+) -> Result<(), Diagnostic> {
     let objective = model.lowered.program.objective.as_ref().expect("the plan has found an objective");
     match method {
-        &Method::PointBased { tolerance } => search(model, sight, objective, tolerance, run, answer),
+        &Method::PointBased { tolerance } => {
+            search(model, sight, objective, tolerance, run, answer).map_err(|limit| model.past(limit))
+        }
         Method::Gpomdp(plan) => learn(model, sight, objective, plan, run, answer),
     }
 }
@@ -112,8 +125,11 @@ fn search(
             _ => {}
         }
         let deadline = Deadline::after(Some((time / 4).max(Duration::from_secs(1))));
-        match worth(model, controller, effort(tolerance.map_or(TOLERANCE, |own| TOLERANCE.min(own / 100.0)), deadline))
-        {
+        match worth(
+            model.subject(),
+            controller,
+            effort(tolerance.map_or(TOLERANCE, |own| TOLERANCE.min(own / 100.0)), deadline),
+        ) {
             Ok(other) if best.as_ref().is_none_or(|best| assured(&other.0) > assured(&best.0)) => best = Some(other),
             Ok(_) => {}
             Err(unbuilt) => past = limit(unbuilt),
@@ -144,28 +160,40 @@ fn learn(
     plan: &gpomdp::Plan,
     run: &Run,
     answer: &mut Answer,
-) -> Result<(), Limit> {
-    let ((program, tables), began) = (model.lowered.at_last(), Instant::now());
-    let outcomes = Outcomes::list(program, &model.lowered.dynamics[0].routines, tables, &model.limits)?;
-    let first = Listed::starts(tables, sight);
-    let points = if run.trace { CURVE_POINTS.min(plan.steps) } else { 0 };
-    let looks: Vec<u64> = (1..points).map(|point| plan.steps / points * point).collect();
+) -> Result<(), Diagnostic> {
+    let (program, tables, began) = (&model.lowered.program, model.lowered.frame()?, Instant::now());
+    let looks = runner::looks(plan.steps, if run.trace { CURVE_POINTS } else { 0 });
     let budget = Budget { steps: plan.steps, deadline: Deadline::after(run.time_limit), looks: &looks };
-    let seeds: Vec<u64> = (0..run.runs.max(1) as u64).map(|at| run.seed.wrapping_add(at)).collect();
-    let one = |&seed: &u64| {
-        let (system, rng) = (Listed::new(sight, &outcomes, &first, objective.sign()), &mut stream(seed, 0));
-        runner::run(Gpomdp::new(plan, system, rng), &budget, rng)
+    let learnt = if let Some(Supplied { provider: Provider::Program(command), program, routines }) = &model.supplied {
+        runs::each(model, run, answer, |seed| {
+            let (session, rng) =
+                (Session::start(command, program, seed, &model.limits, budget.deadline)?, &mut stream(seed, 0));
+            let mut system = Observed {
+                sight,
+                simulator: Simulator::new(program, routines),
+                session,
+                sign: objective.sign(),
+                fault: None,
+            };
+            Ok((runner::run(Gpomdp::new(plan, &mut system, rng), &budget, rng), system.fault))
+        })?
+    } else {
+        let outcomes = Outcomes::list(program, &model.lowered.dynamics[0].routines, tables, &model.limits);
+        let (outcomes, first) = (outcomes.map_err(|limit| model.past(limit))?, Listed::starts(tables, sight));
+        runs::each(model, run, answer, |seed| {
+            let (system, rng) = (Listed::new(sight, &outcomes, &first, objective.sign()), &mut stream(seed, 0));
+            Ok((runner::run(Gpomdp::new(plan, system, rng), &budget, rng), None))
+        })?
     };
-    let learnt: Vec<Learnt> = seeds.par_iter().map(one).collect();
-    answer.seconds.solve = began.elapsed().as_secs_f64();
-    for (stop, status) in [(Stop::OutOfTime, Status::Limit), (Stop::Diverged, Status::Diverged)] {
-        answer.status = if learnt.iter().any(|run| run.stop == stop) { status } else { answer.status };
-    }
-    for (own, &seed) in learnt.iter().zip(&seeds) {
+    for (own, seed) in learnt.iter().zip(run.seeds()) {
         let judged = |snapshot: &runner::Snapshot, steps| {
             let controller = Controller::dense(sight, plan.memory, &snapshot.chances);
-            let (graded, rough) = worth(model, controller, effort(TOLERANCE, Deadline::default())).map_err(limit)?;
-            Ok((Graded { seed, steps, ..graded }, rough))
+            let (graded, rough) = match program.is_whole {
+                true => worth(model.subject(), controller, effort(TOLERANCE, Deadline::default()))
+                    .map_err(|own| model.past(limit(own)))?,
+                false => (Graded { controller: Some(Arc::new(controller)), ..Graded::ungraded(program) }, None),
+            };
+            Ok::<_, Diagnostic>((Graded { seed, steps, ..graded }, rough))
         };
         for (snapshot, &steps) in own.earlier.iter().zip(&looks) {
             answer.curve.push(Graded { controller: None, ..judged(snapshot, steps)?.0 });
@@ -175,8 +203,11 @@ fn learn(
         answer.diagnostics.extend(rough.filter(|_| answer.runs.is_empty()));
         answer.runs.push(graded);
     }
-    answer.steps = Some(learnt[0].steps);
-    if run.optimum && hidden::is_discounted(&objective.measure) && tables.mdp.transition_count() <= CHEAP {
+    if run.optimum
+        && program.is_whole
+        && hidden::is_discounted(&objective.measure)
+        && tables.mdp.transition_count() <= CHEAP
+    {
         let deadline = Deadline::after(run.time_limit.map(|time| (time / 4).max(Duration::from_millis(100))));
         let request = request(model, None, deadline, WORK_BESIDE);
         answer.bounds = Some(point_based::solve(tables, sight, objective, &request).bounds);
@@ -188,8 +219,9 @@ fn learn(
 
 /// Whether `evaluate` is to judge a controller. Acting uniformly needs none, so a model that allows none is still judged.
 pub fn evaluates(model: &Model, saved: Option<&Path>) -> bool {
-    let has_policy = saved.is_some() || model.lowered.program.policy.is_some();
-    hidden::applies(&model.lowered) && (has_policy || hidden::sight(&model.lowered, &model.limits).is_ok())
+    let lowered = &model.lowered;
+    let is_asked = saved.is_some() || (lowered.program.policy.is_some() && hidden::applies(lowered));
+    hidden::is_finite(lowered) && (is_asked || hidden::sight(lowered, &model.limits).is_ok())
 }
 
 /// The saved controller with its file, which joins the model's sources; or else the model's own policy.
@@ -229,7 +261,7 @@ pub fn evaluate(
                 .help("add a row; a controller starts with memory 0")
         }
     };
-    let (graded, rough) = worth(model, controller.clone(), effort(tolerance, deadline)).map_err(refusal)?;
+    let (graded, rough) = worth(model.subject(), controller.clone(), effort(tolerance, deadline)).map_err(refusal)?;
     let detail = match (file, &program.policy) {
         (Some(_), _) => "the saved policy",
         (None, Some(_)) => "the model's policy",

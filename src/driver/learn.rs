@@ -2,19 +2,21 @@
 
 use super::evaluate::grade;
 use super::model::Model;
+use super::runs;
 use super::solve::{Run, infeasible};
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, words};
 use crate::exact::{self, Effort, Interval, Judge, Method};
 use crate::learn::goal::Span;
 use crate::learn::listed::{Episodes, Source};
-use crate::learn::runner::{Budget, Job, Learnt, Snapshot, Stop};
+use crate::learn::runner::{self, Budget, Job, Learnt, Snapshot};
 use crate::learn::system::Layout;
 use crate::learn::{LearnerPlan, Learning};
 use crate::limits::Limit;
 use crate::model::outcomes::Outcomes;
 use crate::model::policy::{Policy, Rule};
 use crate::model::simulator::stream;
+use crate::model::tables::Tables;
 use crate::report::solution::{Answer, Graded, Status, Tracked, ValueEstimate};
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -50,6 +52,29 @@ impl Model {
     }
 }
 
+/// A later regime's states and choices extend an earlier one's, so a rule over the last one's serves under any.
+fn policy(learning: &Learning, tables: &Tables, snapshot: &Snapshot) -> Policy {
+    let mut rules = snapshot.chances.chunks(tables.mdp.choice_count()).map(|chances| Rule::Mixed(chances.to_vec()));
+    match learning.episodes.as_ref().and_then(|episodes| episodes.horizon) {
+        Some(steps) => Policy::Timed(rules.take(steps).map(Arc::new).collect()),
+        None => Policy::Stationary(rules.next().unwrap_or(Rule::Mixed(Vec::new()))),
+    }
+}
+
+/// What the learner itself says, beside what it is found to be worth.
+fn result(learning: &Learning, tables: &Tables, snapshot: &Snapshot, worth: Graded) -> Graded {
+    let estimate = snapshot.estimate.map(|value| {
+        let origin =
+            if learning.goal.span == Span::Average { snapshot.values[tables.start[0].0 as usize] } else { 0.0 };
+        ValueEstimate {
+            value,
+            values: snapshot.values.iter().map(|value| value - origin).collect(),
+            weights: snapshot.weights.clone(),
+        }
+    });
+    Graded { policy: policy(learning, tables, snapshot), multipliers: snapshot.multipliers.clone(), estimate, ..worth }
+}
+
 struct Grader<'a> {
     model: &'a Model,
     learning: &'a Learning,
@@ -69,24 +94,9 @@ impl Grader<'_> {
 
     fn grade(&self, snapshot: &Snapshot, steps: u64, seed: u64) -> Result<Graded, Limit> {
         let (lowered, regime) = (&self.model.lowered, self.regime_after(steps));
-        let (judge, all) = (self.judge(regime), lowered.at_last().1.mdp.choice_count());
-        // A later regime's states and choices extend an earlier one's, so a rule over them serves under either.
-        let mut rules = snapshot.chances.chunks(all).map(|chances| Rule::Mixed(chances.to_vec()));
-        let policy = match self.learning.episodes.as_ref().and_then(|episodes| episodes.horizon) {
-            Some(steps) => Policy::Timed(rules.take(steps).map(Arc::new).collect()),
-            None => Policy::Stationary(rules.next().unwrap_or(Rule::Mixed(Vec::new()))),
-        };
-        let graded = grade(lowered.under(regime).0, &judge, policy, self.effort)?;
-        let estimate = snapshot.estimate.map(|value| {
-            let is_relative = self.learning.goal.span == Span::Average;
-            let origin = if is_relative { snapshot.values[judge.start[0].0 as usize] } else { 0.0 };
-            ValueEstimate {
-                value,
-                values: snapshot.values.iter().map(|value| value - origin).collect(),
-                weights: snapshot.weights.clone(),
-            }
-        });
-        Ok(Graded { seed, steps, multipliers: snapshot.multipliers.clone(), estimate, ..graded })
+        let (tables, program) = (lowered.at_last().1, lowered.under(regime).0);
+        let graded = grade(program, &self.judge(regime), policy(self.learning, tables, snapshot), self.effort)?;
+        Ok(Graded { seed, steps, ..result(self.learning, tables, snapshot, graded) })
     }
 
     /// `Err` inside, where the constraints cannot be met.
@@ -116,7 +126,10 @@ impl Grader<'_> {
     fn warn(&self, answer: &mut Answer) {
         let (run, regime) = (&answer.runs[0], self.regime_after(answer.runs[0].steps));
         let (program, mut warnings) = (self.model.lowered.under(regime).0, Vec::new());
-        let more = format!("run it for longer, with `--option steps={}`", run.steps.saturating_mul(10));
+        let more = match answer.taken.is_empty() {
+            true => format!("run it for longer, with `--option steps={}`", run.steps.saturating_mul(10)),
+            false => "log more steps".into(),
+        };
         for (at, constraint) in program.constraints.iter().enumerate() {
             let excess = constraint.relation.excess(run.constraints[at].middle(), constraint.bound);
             let size = self.spread(regime, at + 1).min(if constraint.bound == 0.0 {
@@ -159,38 +172,72 @@ impl Grader<'_> {
     }
 }
 
-pub fn learn(model: &Model, learning: &Learning, run: &Run, answer: &mut Answer) -> Result<(), Limit> {
-    let (program, began, deadline) = (&model.lowered.program, Instant::now(), Deadline::after(run.time_limit));
-    let (source, layout, start) = model.system(learning.episodes.clone(), learning.restart, learning.goal.width())?;
-    let points =
-        if run.trace { (2_000_000 / layout.choice_count()).clamp(LEAST_POINTS, MOST_POINTS) as u64 } else { 0 };
-    let changes = || program.regimes.iter().map(|regime| regime.from);
-    let evenly = (1..points).map(|point| (u128::from(learning.steps) * u128::from(point) / u128::from(points)) as u64);
-    let mut looks: Vec<u64> = evenly.chain(changes()).filter(|&step| 0 < step && step < learning.steps).collect();
+fn simulated(
+    model: &Model,
+    learning: &Learning,
+    (run, budget): (&Run, &Budget),
+    answer: &mut Answer,
+) -> Result<Vec<Learnt>, Diagnostic> {
+    let made = model.system(learning.episodes.clone(), learning.restart, learning.goal.width());
+    let (source, layout, start) = made.map_err(|limit| model.past(limit))?;
+    runs::each(model, run, answer, |seed| {
+        let rng = &mut stream(seed, 0);
+        Ok((
+            learning.method.learn(Job {
+                goal: &learning.goal,
+                layout: &layout,
+                system: source.system(),
+                start: &start,
+                budget,
+                rng,
+            }),
+            None,
+        ))
+    })
+}
+
+pub fn learn(model: &Model, learning: &Learning, run: &Run, answer: &mut Answer) -> Result<(), Diagnostic> {
+    let (program, tables, began) = (&model.lowered.program, model.lowered.frame()?, Instant::now());
+    let layers = learning.episodes.as_ref().and_then(|episodes| episodes.horizon).map_or(1, |steps| steps + 1);
+    let points = (2_000_000 / (layers * tables.mdp.choice_count())).clamp(LEAST_POINTS, MOST_POINTS) as u64;
+    let mut looks = runner::looks(learning.steps, if run.trace { points } else { 0 });
+    looks.extend(program.regimes.iter().map(|regime| regime.from).filter(|&step| 0 < step && step < learning.steps));
     looks.sort_unstable();
     looks.dedup();
-    let (seeds, budget): (Vec<u64>, _) = (
-        (0..run.runs.max(1) as u64).map(|at| run.seed.wrapping_add(at)).collect(),
-        Budget { steps: learning.steps, deadline, looks: &looks },
-    );
-    let one = |&seed: &u64| {
-        learning.method.learn(Job {
-            goal: &learning.goal,
-            layout: &layout,
-            system: source.system(),
-            start: &start,
-            budget: &budget,
-            rng: &mut stream(seed, 0),
-        })
+    let budget = Budget { steps: learning.steps, deadline: Deadline::after(run.time_limit), looks: &looks };
+    let learnt = match &model.supplied {
+        Some(supplied) => super::outside::learn((model, supplied), learning, (run, &budget), answer)?,
+        None => simulated(model, learning, (run, &budget), answer)?,
     };
-    let learnt: Vec<Learnt> = seeds.par_iter().map(one).collect();
-    answer.seconds.solve = began.elapsed().as_secs_f64();
-    let any = |stop| learnt.iter().any(|run| run.stop == stop);
-    answer.status = [(Stop::Diverged, Status::Diverged), (Stop::OutOfTime, Status::Limit)]
-        .into_iter()
-        .find(|end| any(end.0))
-        .map_or(Status::Finished, |end| end.1);
+    if program.is_whole {
+        judge(model, learning, (run, &looks), &learnt, answer).map_err(|limit| model.past(limit))?;
+    } else {
+        let own = |(own, seed): (&Learnt, u64)| Graded {
+            seed,
+            steps: own.steps,
+            counted: own.last.counted,
+            ..result(learning, tables, &own.last, Graded::ungraded(program))
+        };
+        answer.runs = learnt.iter().zip(run.seeds()).map(own).collect();
+        let has_no_optimum = matches!(learning.method, LearnerPlan::Certainty(_)) && answer.runs[0].counted.is_none();
+        if let Some(constraint) = program.constraints.first().filter(|_| has_no_optimum) {
+            answer.diagnostics.push(Diagnostic::new(Code::Shortfall, "no policy meets the constraints in the model that was counted")
+                .label(constraint.span, "may not be met")
+                .help("the policy is the last that did, or else the model's own; gather more steps, or loosen a bound"));
+        }
+    }
+    answer.seconds.evaluate = began.elapsed().as_secs_f64() - answer.seconds.solve;
+    Ok(())
+}
 
+fn judge(
+    model: &Model,
+    learning: &Learning,
+    (run, looks): (&Run, &[u64]),
+    learnt: &[Learnt],
+    answer: &mut Answer,
+) -> Result<(), Limit> {
+    let (program, seeds) = (&model.lowered.program, run.seeds());
     let grader = Grader {
         model,
         learning,
@@ -205,7 +252,7 @@ pub fn learn(model: &Model, learning: &Learning, run: &Run, answer: &mut Answer)
     for regime in 0..=last_regime {
         let optimum = if run.optimum { grader.optimum(regime)? } else { Ok(None) };
         answer.optimum = optimum.as_ref().ok().copied().flatten();
-        if let (Err(conflict), true) = (optimum, regime == last_regime) {
+        if let (Err(conflict), true) = (optimum, regime == last_regime && answer.status != Status::Interrupted) {
             answer.status = Status::Infeasible;
             answer.diagnostics.push(conflict);
         }
@@ -221,8 +268,6 @@ pub fn learn(model: &Model, learning: &Learning, run: &Run, answer: &mut Answer)
     }
     answer.runs = curves.iter().filter_map(|curve| curve.last().cloned()).collect();
     answer.curve = curves.into_iter().flatten().filter(|_| run.trace).collect();
-    answer.steps = Some(learnt[0].steps);
     grader.warn(answer);
-    answer.seconds.evaluate = began.elapsed().as_secs_f64() - answer.seconds.solve;
     Ok(())
 }

@@ -4,7 +4,9 @@ use super::{Error, Source, with_deep_stack};
 use crate::diagnostic::{Code, Diagnostic, Diagnostics};
 use crate::limits::Limits;
 use crate::model::Model as Lowered;
-use crate::plan::{self, Recipe};
+use crate::outside::opened::apart;
+use crate::outside::supplied::Supplied;
+use crate::plan::{self, Recipe, Subject};
 use crate::report::message::{Message, messages};
 use crate::report::solution::Size;
 use crate::source::Sources;
@@ -19,6 +21,7 @@ pub struct Model {
     pub(crate) limits: Limits,
     pub(crate) warnings: Diagnostics,
     pub(crate) lowered: Lowered,
+    pub(crate) supplied: Option<Supplied>,
     structure: OnceLock<Structure>,
     pub(crate) seconds: f64,
 }
@@ -37,11 +40,15 @@ pub fn check(source: Source) -> Result<Model, Error> {
     };
     let structure = OnceLock::new();
     plan::warnings::warn(&lowered, &structure, &limits, &mut diagnostics);
+    let supplied = lowered.program.supply.as_ref().map(|supply| Supplied::open(&lowered.program, supply, &limits));
+    let supplied = supplied.transpose().map_err(|fault| Error::new(&sources, diagnostics.clone(), fault))?;
+    diagnostics.extend(supplied.as_ref().and_then(|supplied| apart(&supplied.program)));
     Ok(Model {
         sources,
         limits,
         warnings: diagnostics,
         lowered,
+        supplied,
         structure,
         seconds: seconds + began.elapsed().as_secs_f64(),
     })
@@ -72,6 +79,10 @@ impl Model {
         self.structure.get().or_else(|| self.size().filter(|size| size.states <= 12).and_then(|_| self.structure()))
     }
 
+    pub(crate) fn subject(&self) -> Subject<'_> {
+        Subject { model: &self.lowered, limits: &self.limits, supplied: self.supplied.as_ref() }
+    }
+
     pub(crate) fn error(&self, fault: Diagnostic) -> Error {
         Error::new(&self.sources, self.warnings.clone(), fault)
     }
@@ -81,7 +92,7 @@ impl Model {
     pub(crate) fn verdict(&self) -> Diagnostics {
         let mut diagnostics = self.warnings.clone();
         for algorithm in &self.lowered.program.algorithms {
-            diagnostics.extend(match Recipe::choose(&self.lowered, algorithm, &self.limits) {
+            diagnostics.extend(match Recipe::choose(self.subject(), algorithm) {
                 Ok(_) | Err(Diagnostic { code: Code::Missing, .. }) => None,
                 Err(fault @ Diagnostic { code: Code::Unsupported, .. }) => {
                     Some(Diagnostic { code: Code::NotYet, ..fault })
@@ -106,7 +117,7 @@ pub struct Plan<'a> {
 
 /// Picks the method, resolves its settings and checks that it suits the model.
 pub fn plan(model: &Model) -> Result<Plan<'_>, Error> {
-    Recipe::choose(&model.lowered, model.lowered.program.algorithm(), &model.limits)
+    Recipe::choose(model.subject(), model.lowered.program.algorithm())
         .map(|recipe| Plan { model, recipe })
         .map_err(|fault| model.error(fault))
 }

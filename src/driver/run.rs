@@ -20,22 +20,21 @@ pub fn solve<'a>(plan: &Plan<'a>, run: &Run) -> Result<Solution<'a>, Error> {
         ..blank_answer(model)
     };
     let solved = match &recipe.engine {
-        &Engine::Exact { method, tolerance } => exactly(
-            model,
-            Effort { method, tolerance, deadline: Deadline::after(run.time_limit) },
-            run.seed,
-            &mut answer,
-        ),
+        &Engine::Exact { method, tolerance } => {
+            let effort = Effort { method, tolerance, deadline: Deadline::after(run.time_limit) };
+            exactly(model, effort, run.seed, &mut answer).map_err(|limit| model.past(limit))
+        }
         Engine::Hidden(sight, method) => super::hidden::solve(model, sight, method, run, &mut answer),
         Engine::Learner(learning) => {
             answer.notes.clear();
             learn(model, learning, run, &mut answer)
         }
-        Engine::Tuner(tuning) => {
-            Ok(super::tune::tune(model, tuning, run, &mut answer).map_err(|fault| model.error(fault))?)
-        }
+        Engine::Tuner(tuning) => super::tune::tune(model, tuning, run, &mut answer),
     };
-    solved.map_err(|limit| model.error(model.limits.refusal(limit, "solving this model")))?;
+    solved.map_err(|fault| model.error(fault))?;
+    if !model.lowered.program.is_whole {
+        answer.notes.push("The file does not hold the whole model, so nothing grades this result.".into());
+    }
     Ok(Solution { model, answer })
 }
 
@@ -52,6 +51,7 @@ pub(super) fn blank_answer(model: &Model) -> Answer {
         seconds: Seconds { compile: model.seconds, ..Seconds::default() },
         regimes: Vec::new(),
         curve: Vec::new(),
+        taken: Vec::new(),
         notes: model
             .lowered
             .program

@@ -4,10 +4,10 @@ use crate::diagnostic::Diagnostic;
 use crate::model::Model;
 use crate::model::policy::Policy;
 use crate::model::simulator::{Simulator, Stream, stream};
-use crate::plan::support::not_yet;
-use crate::program::Program;
+use crate::plan::support::{self, not_yet};
+
 use crate::program::arithmetic::Word;
-use crate::program::graph::Source;
+
 use rand::RngExt;
 
 pub struct Trajectory<'a> {
@@ -27,23 +27,10 @@ impl<'a> Trajectory<'a> {
     /// Follows the saved policy, or else the model's own.
     pub fn new(model: &'a Model, saved: Option<&'a Policy>, seed: u64) -> Result<Self, Diagnostic> {
         let (program, routines) = (&model.program, &model.dynamics[0].routines);
-        let mut steps = routines.step.code.draws();
         if let Some(span) = program.population {
             return Err(not_yet("a `population`", Some(span), "write the numbers of agents as state variables"));
-        } else if let Some(shared) = steps.find(|&draw| routines.observe.code.draws().any(|other| other == draw)) {
-            let span = program.graph.draws()[shared as usize].span;
-            return Err(not_yet(
-                "a `random` that both a step and an observation read",
-                Some(span),
-                "keep its value in a state variable",
-            ));
-        } else if let Some(slot) = acts_on_formula(program) {
-            return Err(not_yet(
-                "an observation formula that reads the action",
-                Some(program.observations.slots[slot].span),
-                "keep the last action in a state variable",
-            ));
         }
+        support::of_observations(model)?;
         let (mut simulator, mut rng) = (Simulator::new(program, routines), stream(seed, 0));
         simulator.reset(&mut rng).map_err(|fault| *fault)?;
         Ok(Self {
@@ -80,10 +67,4 @@ impl<'a> Trajectory<'a> {
         self.step += 1;
         simulator.look(rng)
     }
-}
-
-/// An observation that has no value before the first action.
-fn acts_on_formula(program: &Program) -> Option<usize> {
-    let reads_action = |slot: &usize| program.graph.reads(program.observe.values[*slot]).has(Source::Action);
-    (usize::from(program.first_observation.is_some())..program.observe.values.len()).find(reads_action)
 }

@@ -1,30 +1,37 @@
 //! Tunes a model's `param`s, and grades any setting of them: exactly where it can, and else by simulation.
 
 use super::evaluate::grade;
+use super::hidden::worth;
 use super::model::Model;
-use super::simulate::Trajectory;
+use super::runs;
 use super::solve::Run;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, words};
 use crate::exact::{Effort, Judge, Method, Valuation};
-use crate::learn::runner::{Budget, Snapshot, Stop};
+use crate::hidden::controller::Controller;
+use crate::hidden::product::Unbuilt;
+use crate::learn::runner::{self, Budget, Learnt, Snapshot};
 use crate::learn::survey::Tallies;
 use crate::model::Model as Lowered;
 use crate::model::policy::{Policy, Rule};
 use crate::model::simulator::{Fault, stream};
+use crate::outside::protocol::Session;
+use crate::outside::supplied::Provider;
 use crate::plan::tune::{self, is_graded_exactly, usual_steps};
+use crate::plan::{Subject, hidden};
 use crate::program::Program;
 use crate::report::gradient::{Gradients, Surveyed};
-use crate::report::solution::{Answer, Graded, Status};
+use crate::report::solution::{Answer, Graded, Status, Tracked};
 use crate::tune::descent::Tuning;
 use crate::tune::interval::{Request, simulate};
 use crate::tune::{Estimator, Point, Simulated};
 use rayon::prelude::*;
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 const CURVE_POINTS: u64 = 20;
 
-fn situated(mut fault: Fault, program: &Program, params: &[f64]) -> Fault {
+pub(super) fn situated(mut fault: Fault, program: &Program, params: &[f64]) -> Fault {
     let point: Vec<u64> = params.iter().map(|param| param.to_bits()).collect();
     fault.message += &format!(", with {}", program.params.describe(&point));
     fault
@@ -34,8 +41,8 @@ fn situated(mut fault: Fault, program: &Program, params: &[f64]) -> Fault {
 }
 
 /// Lists the model afresh at these parameters.
-fn exactly(model: &Model, program: &Program, params: &[f64]) -> Result<Graded, Fault> {
-    let (mut own, mut faults) = (program.clone(), Diagnostics::default());
+pub(super) fn exactly(model: &Model, program: &Program, params: &[f64]) -> Result<Graded, Fault> {
+    let (mut own, mut faults) = (Program { regimes: Vec::new(), ..program.clone() }, Diagnostics::default());
     own.params.slots.iter_mut().zip(params).for_each(|(slot, param)| slot.start = param.to_bits());
     let Ok(lowered) = Lowered::new(own, &model.limits, &mut faults) else {
         let first = faults
@@ -46,6 +53,17 @@ fn exactly(model: &Model, program: &Program, params: &[f64]) -> Result<Graded, F
     };
     let (tables, effort) =
         (lowered.tables()?, Effort { method: Method::LookAhead, tolerance: 1e-12, deadline: Deadline::default() });
+    if lowered.program.policy.is_some() && !lowered.program.observations.slots.is_empty() {
+        let (own, sight) = (&lowered.program, hidden::sight(&lowered, &model.limits)?);
+        let controller = Controller::declared(own, &lowered.dynamics[0].routines, tables, &sight, &model.limits)?;
+        return match worth(Subject { model: &lowered, ..model.subject() }, controller.clone(), effort) {
+            Ok((graded, _)) => Ok(Graded { controller: None, ..graded }),
+            Err(Unbuilt::Past(limit)) => Err(Box::new(model.limits.refusal(limit, "evaluating these parameters"))),
+            Err(Unbuilt::NoRow((_, seen))) => {
+                Err(situated(Box::new(controller.fault_of_declared(own, seen)), program, params))
+            }
+        };
+    }
     let policy = Policy::Stationary(Rule::Mixed(lowered.policy(tables)));
     let graded = grade(program, &Judge::new(&lowered.program, tables, &model.limits), policy, effort)
         .map_err(|limit| model.limits.refusal(limit, "evaluating these parameters"))?;
@@ -82,7 +100,7 @@ pub fn by_simulation(model: &Simulated, request: &Request, seed: u64) -> Result<
     ))
 }
 
-fn broken(program: &Program, graded: &Graded) -> impl Iterator<Item = Diagnostic> {
+pub(super) fn broken(program: &Program, graded: &Graded) -> impl Iterator<Item = Diagnostic> {
     program.constraints.iter().zip(&graded.constraints).filter_map(|(constraint, value)| {
         let excess = constraint.relation.excess(value.middle(), constraint.bound);
         (excess > value.width() + 0.01 * constraint.bound.abs()).then(|| {
@@ -94,59 +112,123 @@ fn broken(program: &Program, graded: &Graded) -> impl Iterator<Item = Diagnostic
     })
 }
 
-pub fn tune(model: &Model, tuning: &Tuning, run: &Run, answer: &mut Answer) -> Result<(), Diagnostic> {
-    Trajectory::new(&model.lowered, None, run.seed)?;
-    let (program, began) = (&model.lowered.program, Instant::now());
-    let spacing = (tuning.steps / CURVE_POINTS).max(1).next_multiple_of(tuning.batch);
-    let looks: Vec<u64> = (1..CURVE_POINTS)
-        .map(|at| spacing.saturating_mul(at))
-        .filter(|&step| run.trace && step < tuning.steps)
-        .collect();
-    let budget = Budget { steps: tuning.steps, deadline: Deadline::after(run.time_limit), looks: &looks };
-    let oracle = |params: &[f64]| exact_values(model, &tuning.model.program, params);
-    let seeds: Vec<u64> = (0..run.runs.max(1) as u64).map(|at| run.seed.wrapping_add(at)).collect();
-    let runs: Vec<_> = seeds.par_iter().map(|&seed| tuning.learn(&oracle, &budget, &mut stream(seed, 0))).collect();
-    answer.seconds.solve = began.elapsed().as_secs_f64();
+/// The program that the last of so many steps was taken under.
+pub(super) fn regime_after(program: &Program, steps: u64) -> &Program {
+    program.regimes.iter().rfind(|regime| regime.from < steps).map_or(program, |regime| &regime.program)
+}
 
-    let simulated = Simulated::new(program.clone());
+/// Steps at which to look, each at the end of a batch: for a curve, and just before each regime.
+pub(super) fn looks(program: &Program, run: &Run, steps: u64, batch: u64) -> Vec<u64> {
+    let evenly = runner::looks(steps, if run.trace { CURVE_POINTS } else { 0 }).into_iter();
+    let mut looks: Vec<u64> =
+        evenly.chain(program.regimes.iter().map(|regime| regime.from)).map(|step| step / batch * batch).collect();
+    looks.retain(|&step| 0 < step && step < steps);
+    looks.sort_unstable();
+    looks.dedup();
+    looks
+}
+
+/// Grades what each run ended with and passed through. `worth` is given the program, the parameters, the steps and the seed.
+pub(super) fn record(
+    model: &Model,
+    (run, looks): (&Run, &[u64]),
+    learnt: &[Learnt],
+    answer: &mut Answer,
+    worth: impl Fn(&Program, &Snapshot, u64, u64) -> Result<(Graded, Vec<Diagnostic>), Fault> + Sync,
+) {
+    let (program, began) = (&model.lowered.program, Instant::now());
     let graded = |snapshot: &Snapshot, steps: u64, seed: u64| {
-        let params = &snapshot.weights;
-        let request = Request {
-            params,
-            steps: (steps / 5).clamp(100_000, usual_steps(&simulated)),
-            deadline: Deadline::default(),
-        };
-        let (graded, warnings) = match is_graded_exactly(&model.lowered) {
-            true => (exactly(model, program, params)?, Vec::new()),
-            false => by_simulation(&simulated, &request, seed).map_err(|fault| situated(fault, program, params))?,
-        };
+        let (graded, warnings) = worth(regime_after(program, steps), snapshot, steps, seed)?;
         Ok::<_, Fault>((
-            Graded { seed, steps, params: params.clone(), multipliers: snapshot.multipliers.clone(), ..graded },
+            Graded {
+                seed,
+                steps,
+                params: snapshot.weights.clone(),
+                multipliers: snapshot.multipliers.clone(),
+                ..graded
+            },
             warnings,
         ))
     };
     let lasts: Vec<_> =
-        runs.par_iter().zip(&seeds).map(|((run, _), &seed)| graded(&run.last, run.steps, seed)).collect();
-    answer.steps = Some(runs[0].0.steps);
-    for (((learnt, fault), last), &seed) in runs.into_iter().zip(lasts).zip(&seeds) {
-        let fault = fault.map(|fault| situated(fault, program, &learnt.last.weights)).or(last.as_ref().err().cloned());
-        answer.status = match learnt.stop {
-            _ if fault.is_some() || answer.status == Status::Diverged => Status::Diverged,
-            Stop::Diverged => Status::Diverged,
-            Stop::OutOfTime => Status::Limit,
-            Stop::Finished => answer.status,
+        learnt.par_iter().zip(run.seeds()).map(|(own, seed)| graded(&own.last, own.steps, seed)).collect();
+    for (own, last) in learnt.iter().zip(lasts) {
+        let (last, warnings) = match last {
+            Ok(last) => last,
+            Err(fault) => {
+                answer.status = Status::Diverged;
+                answer.diagnostics.extend((!answer.diagnostics.has_errors()).then_some(*fault));
+                continue;
+            }
         };
-        answer.diagnostics.extend(fault.filter(|_| !answer.diagnostics.has_errors()).map(|fault| *fault));
-        let Ok((last, warnings)) = last else { continue };
+        let earlier =
+            own.earlier.iter().zip(looks).filter_map(|(own, &steps)| Some(graded(own, steps, last.seed).ok()?.0));
+        let curve: Vec<Graded> = earlier.chain([last.clone()]).collect();
         if answer.runs.is_empty() {
             answer.diagnostics.extend(warnings.into_iter().chain(broken(program, &last)));
+            let ending = |(at, under): (usize, &Program)| {
+                let graded =
+                    curve.iter().rfind(|point| std::ptr::eq(regime_after(program, point.steps), under))?.clone();
+                Some(Tracked { from: model.lowered.first_step(at), graded, optimum: None })
+            };
+            answer.regimes = program
+                .under_each_regime()
+                .enumerate()
+                .filter_map(ending)
+                .filter(|_| !program.regimes.is_empty())
+                .collect();
         }
-        let earlier =
-            learnt.earlier.iter().zip(&looks).filter_map(|(own, &steps)| Some(graded(own, steps, seed).ok()?.0));
-        answer.curve.extend(earlier.chain(run.trace.then(|| last.clone())));
+        answer.curve.extend(curve.into_iter().filter(|_| run.trace));
         answer.runs.push(last);
     }
-    answer.seconds.evaluate = began.elapsed().as_secs_f64() - answer.seconds.solve;
+    answer.notes.retain(|_| program.regimes.last().is_none_or(|last| last.from < learnt[0].steps));
+    answer.seconds.evaluate = began.elapsed().as_secs_f64();
+}
+
+/// What parameters are worth, after so many steps of tuning.
+pub(super) fn evaluated(
+    model: &Model,
+    is_exact: bool,
+    program: &Program,
+    params: &[f64],
+    steps: u64,
+    seed: u64,
+) -> Result<(Graded, Vec<Diagnostic>), Fault> {
+    if !program.is_whole {
+        return Ok((Graded::ungraded(program), Vec::new()));
+    } else if is_exact {
+        return Ok((exactly(model, program, params)?, Vec::new()));
+    }
+    let simulated = Simulated::new(program.clone());
+    let request =
+        Request { params, steps: (steps / 5).clamp(100_000, usual_steps(&simulated)), deadline: Deadline::default() };
+    by_simulation(&simulated, &request, seed).map_err(|fault| situated(fault, program, params))
+}
+
+/// Gives a model its running program, if there is one.
+pub(super) fn link(model: &Model, own: &mut Simulated, seed: u64, deadline: Deadline) -> Result<(), Fault> {
+    if let Some(Provider::Program(command)) = model.supplied.as_ref().map(|supplied| &supplied.provider) {
+        own.link = Some(Arc::new(Mutex::new(Session::start(command, &own.program, seed, &model.limits, deadline)?)));
+    }
+    Ok(())
+}
+
+pub fn tune(model: &Model, tuning: &Tuning, run: &Run, answer: &mut Answer) -> Result<(), Diagnostic> {
+    let program = &model.lowered.program;
+    let looks = looks(program, run, tuning.steps, tuning.batch);
+    let budget = Budget { steps: tuning.steps, deadline: Deadline::after(run.time_limit), looks: &looks };
+    let oracle = |program: &Program, params: &[f64]| exact_values(model, program, params);
+    let learnt = runs::each(model, run, answer, |seed| {
+        let mut own = tuning.clone();
+        link(model, &mut own.models[0].1, seed, budget.deadline)?;
+        let (learnt, fault) = own.learn(&oracle, &budget, &mut stream(seed, 0));
+        let fault = fault
+            .map(|fault| if model.supplied.is_some() { fault } else { situated(fault, program, &learnt.last.weights) });
+        Ok((learnt, fault))
+    })?;
+    record(model, (run, &looks), &learnt, answer, |program, snapshot, steps, seed| {
+        evaluated(model, tuning.is_graded_exactly, program, &snapshot.weights, steps, seed)
+    });
     Ok(())
 }
 
@@ -159,27 +241,32 @@ pub fn gradients(
     deadline: Deadline,
 ) -> Result<Gradients, Fault> {
     const WARM_UP: u64 = 20_000;
-    Trajectory::new(&model.lowered, None, seed)?;
-    let tune::Surveys { exact, estimators, baseline, batch } = tune::surveys(&model.lowered, names)?;
+    let tune::Surveys { exact, estimators, baseline, has_hessians, batch } = tune::surveys(model.subject(), names)?;
     let params: Vec<f64> = exact.program.params.start().into_iter().map(f64::from_bits).collect();
-    let (point, shape) =
-        (Point { params: &params, n: 1, progress: 0.0 }, (params.len(), exact.program.measures().count()));
-    let oracle = |params: &[f64]| exact_values(model, &exact.program, params);
+    let (point, count) = (Point { params: &params, n: 1, progress: 0.0 }, params.len());
+    let oracle = |program: &Program, params: &[f64]| exact_values(model, program, params);
     let survey = |(name, estimator, own): &(&'static str, Estimator, Simulated)| {
-        let (began, rng, mut tallies) = (Instant::now(), &mut stream(seed, 0), Tallies::new(shape, batches));
-        let mut slope = estimator.start(own, baseline, &oracle);
-        slope.batch(&point, WARM_UP, rng)?;
+        let (began, rng, mut slope) =
+            (Instant::now(), &mut stream(seed, 0), estimator.start(own, baseline, has_hessians, &oracle));
+        let mut tallies = Tallies::new((count, exact.program.measures().count()), batches);
+        let mut second = has_hessians.then(|| Tallies::new((count, count), batches));
+        (0..2).try_for_each(|_| slope.batch(&point, WARM_UP / 2, rng).map(drop))?;
         for _ in (0..batches).take_while(|&at| at < 2 || !deadline.has_passed()) {
-            tallies.add(&slope.batch(&point, batch, rng)?.gradient);
+            let found = slope.batch(&point, batch, rng)?;
+            tallies.add(&found.gradient);
+            second.iter_mut().for_each(|second| second.add(&found.hessians[0]));
         }
-        Ok::<_, Fault>(Surveyed { estimator: name, survey: tallies.survey(), seconds: began.elapsed().as_secs_f64() })
+        let (survey, hessian) = (tallies.survey(), second.map(Tallies::survey));
+        Ok::<_, Fault>(Surveyed { estimator: name, survey, hessian, seconds: began.elapsed().as_secs_f64() })
     };
-    let truth = || Estimator::Exact.start(&exact, false, &oracle).batch(&point, 0, &mut stream(seed, 0));
+    let truth = || Estimator::Exact.start(&exact, false, has_hessians, &oracle).batch(&point, 0, &mut stream(seed, 0));
+    let truth = is_graded_exactly(model.subject()).then(truth).transpose()?;
     Ok(Gradients {
         coordinates: None,
         batch,
-        rows: (0..params.len()).map(|at| (at, at..at + 1)).collect(),
-        exact: is_graded_exactly(&model.lowered).then(truth).transpose()?.map(|batch| batch.gradient),
+        rows: (0..count).map(|at| (at, at..at + 1)).collect(),
+        hessian: truth.as_ref().and_then(|batch| batch.hessians.first().cloned()),
+        exact: truth.map(|batch| batch.gradient),
         estimates: estimators.iter().map(survey).collect::<Result<_, _>>()?,
     })
 }

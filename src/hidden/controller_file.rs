@@ -5,6 +5,7 @@ use super::controller::{Controller, Move, Situation};
 use super::sight::Sight;
 use crate::diagnostic::{Code, Diagnostic, Span, words};
 use crate::limits::Limits;
+use crate::model::cells::{take_column, value};
 use crate::model::policy::unavailable;
 use crate::model::tables::Tables;
 use crate::program::Program;
@@ -36,7 +37,7 @@ pub fn describe(program: &Program, controller: &Controller, (memory, seen): Situ
 
 /// Whether there are memory columns, and where each of `column_names` stands. Only `probability` may be missing.
 fn header(program: &Program, row: &Row) -> Result<(bool, Vec<usize>), Diagnostic> {
-    let mut free: Vec<Option<String>> = row.cells.iter().map(|cell| Some(loosely(cell))).collect();
+    let mut free: Vec<Option<&String>> = row.cells.iter().map(Some).collect();
     // A variable may itself be called `memory`.
     let is_memory = |name: &str| ["memory", "next_memory"].iter().any(|own| loosely(own) == loosely(name));
     let has_memory = row.cells.iter().filter(|cell| is_memory(cell)).count()
@@ -44,9 +45,8 @@ fn header(program: &Program, row: &Row) -> Result<(bool, Vec<usize>), Diagnostic
     let (names, mut places) = (column_names(program, has_memory), Vec::new());
     let help = format!("start with a header that names {}, as `--policy-out` does", words::quoted_list(&names, 8));
     for (at, name) in names.iter().enumerate() {
-        let exact = (0..free.len()).find(|&place| free[place].is_some() && row.cells[place] == *name);
-        match exact.or_else(|| free.iter().position(|cell| *cell == Some(loosely(name)))) {
-            Some(place) => places.extend(free[place].take().map(|_| place)),
+        match take_column(&mut free, name) {
+            Some(place) => places.push(place),
             None if at + 1 == names.len() => {}
             None => return Err(fault(format!("this policy has no column called `{name}`"), row.span, help)),
         }
@@ -59,22 +59,6 @@ fn header(program: &Program, row: &Row) -> Result<(bool, Vec<usize>), Diagnostic
         }
         None => Ok((has_memory, places)),
     }
-}
-
-fn value(slot: &Slot, cell: &str, span: Span) -> Result<Word, Diagnostic> {
-    let (word, help) = match &slot.domain {
-        Domain::Named(names) => (names.iter().position(|name| name == cell).map(|at| at as Word), Some(names)),
-        Domain::Bool if cell.eq_ignore_ascii_case("true") => (Some(1), None),
-        Domain::Bool if cell.eq_ignore_ascii_case("false") => (Some(0), None),
-        _ => (cell.parse::<i64>().ok().map(|number| number as Word), None),
-    };
-    word.filter(|&word| slot.domain.contains(word)).ok_or_else(|| {
-        let help = match help {
-            Some(names) => words::suggest(cell, names.iter().map(String::as_str)),
-            None => format!("write a value in {}", slot.domain.describe()),
-        };
-        fault(format!("{} is not a value of `{}`", words::quoted(cell), slot.name), span, help)
-    })
 }
 
 /// A row's observation, its memory and its move; no move where it has probability 0.
@@ -91,11 +75,11 @@ fn entry(
     }
     let mut cells = places.iter().map(|&at| row.cells[at].as_str());
     let mut part = |space: &Space| -> Result<(Vec<Word>, usize), Diagnostic> {
-        let point = space.slots.iter().zip(&mut cells).map(|(slot, cell)| value(slot, cell, span));
+        let point = space.slots.iter().zip(&mut cells).map(|(slot, cell)| value(grid, slot, cell, span, Code::Policy));
         let point = point.collect::<Result<_, _>>()?;
         let cell = if *has_memory { cells.next().unwrap_or("") } else { "0" };
-        let wrong = |_| fault(format!("{} is not a memory", words::quoted(cell)), span, "write a whole number from 0");
-        Ok((point, cell.parse::<u32>().map_err(wrong)? as usize))
+        let memory = Slot::new("memory", Domain::Range(0, i64::from(u32::MAX)), span);
+        Ok((point, value(grid, &memory, cell, span, Code::Policy)? as usize))
     };
     let ((seen, memory), (action, next)) = (part(&program.observations)?, part(&program.actions)?);
     let cell = cells.next().unwrap_or("1");

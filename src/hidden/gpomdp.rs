@@ -14,8 +14,8 @@ pub trait Veiled {
     /// Starts afresh, and gives the first observation.
     fn reset(&mut self, rng: &mut Stream) -> usize;
 
-    /// Gives the reward and the next observation.
-    fn step(&mut self, action: usize, rng: &mut Stream) -> (f64, usize);
+    /// Gives the reward and the next observation, unless the steps have run out.
+    fn step(&mut self, action: usize, rng: &mut Stream) -> Option<(f64, usize)>;
 }
 
 #[derive(Clone, Debug)]
@@ -243,7 +243,7 @@ impl<S: Veiled> Learner for Gpomdp<'_, S> {
 
     fn walk(&mut self, steps: u64, _: u64, rng: &mut Stream) -> u64 {
         let plan = self.plan;
-        for _ in 0..steps {
+        for taken in 0..steps {
             let row = self.row.unwrap_or_else(|| self.system.reset(rng));
             let (chances, mut left) = (&self.chances[row * self.width..][..self.width], uniform(rng));
             let drawn = chances.iter().position(|chance| {
@@ -251,7 +251,7 @@ impl<S: Veiled> Learner for Gpomdp<'_, S> {
                 left < 0.0
             });
             let cell = drawn.or_else(|| chances.iter().rposition(|&chance| chance > 0.0)).unwrap_or(0);
-            let (reward, seen) = self.system.step(cell / plan.memory, rng);
+            let Some((reward, seen)) = self.system.step(cell / plan.memory, rng) else { return taken };
             let reward = reward - *self.origin.get_or_insert(reward);
             if self.unit == 0.0 {
                 self.unit = reward.abs();

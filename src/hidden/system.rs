@@ -39,9 +39,9 @@ impl Veiled for Listed<'_> {
     }
 
     #[inline]
-    fn step(&mut self, action: usize, rng: &mut Stream) -> (f64, usize) {
+    fn step(&mut self, action: usize, rng: &mut Stream) -> Option<(f64, usize)> {
         let (next, amounts) = self.outcomes.draw(self.sight.choice(self.state, action), rng.next_u64());
         self.state = next;
-        (-self.sign * amounts[0], self.sight.draw(action, next, rng.next_u64()))
+        Some((-self.sign * amounts[0], self.sight.draw(action, next, rng.next_u64())))
     }
 }

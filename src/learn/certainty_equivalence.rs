@@ -71,7 +71,10 @@ impl CertaintyPlan {
             updates: 0,
             deadline: budget.deadline,
         };
-        learner.starts[state] = 1.0;
+        match learner.system.known_start() {
+            Some(start) => start.iter().for_each(|&(state, weight)| learner.starts[state as usize] = weight),
+            None => learner.starts[state] = 1.0,
+        }
         run(learner, budget, rng)
     }
 }
@@ -121,7 +124,8 @@ impl<S: System> CertaintyEquivalence<'_, S> {
         (0..=sink)
             .flat_map(|state| rule.choices(&model.mdp, state))
             .for_each(|(choice, chance)| chances[model.origins[choice]] = chance);
-        Some(Snapshot { chances, multipliers: optimum.multipliers, ..Snapshot::default() })
+        let counted = Some(goal.sign * optimum.valuation.bounds.middle());
+        Some(Snapshot { chances, counted, multipliers: optimum.multipliers, ..Snapshot::default() })
     }
 
     /// A policy that heads for the choices, and the states, that have been tried least.
@@ -149,12 +153,16 @@ impl<S: System> Learner for CertaintyEquivalence<'_, S> {
     }
 
     fn walk(&mut self, steps: u64, _: u64, rng: &mut Stream) -> u64 {
-        for _ in 0..steps {
-            let choice = self.acting.draw(&self.layout, self.state, rng.next_u32());
-            let moved = self.system.step(self.state, choice, &mut self.amounts, rng);
+        let counts_starts = self.system.known_start().is_none();
+        for taken in 0..steps {
+            let (state, choice) = self
+                .system
+                .dictated()
+                .unwrap_or_else(|| (self.state, self.acting.draw(&self.layout, self.state, rng.next_u32())));
+            let Some(moved) = self.system.step(state, choice, &mut self.amounts, rng) else { return taken };
             let has_ended = self.goal.is_episodic() && self.amounts[self.goal.measures()] == 1.0;
             self.counts.record(choice, if has_ended { self.layout.states() - 1 } else { moved.entered }, &self.amounts);
-            self.starts[moved.next] += f64::from(u8::from(moved.is_fresh));
+            self.starts[moved.next] += f64::from(u8::from(moved.is_fresh && counts_starts));
             self.state = moved.next;
         }
         self.steps += steps;
@@ -167,6 +175,7 @@ impl<S: System> Learner for CertaintyEquivalence<'_, S> {
             self.counts.record(self.layout.choice_count() - 1, self.layout.states() - 1, &vec![0.0; self.layout.width]);
         }
         let model = self.counts.estimated(&self.layout);
+        self.best.counted = None;
         if let Some(mut best) = self.solve(&model, self.goal, |at| model.amounts.column(at).to_vec()) {
             best.chances.pop();
             self.best = best;

@@ -1,11 +1,11 @@
 //! Policy-gradient learners: an estimator, coordinates, an update, and a treatment of constraints.
 
-use super::estimator::{self, Estimator, Options, Task};
+use super::estimator::{Estimator, Options, Task};
 use super::goal::Goal;
 use super::optimizer::{Optimizer, Settings};
 use super::runner::{Averaging, Diverged, Job, Learner, Learnt, Mean, Snapshot, run};
 use super::sampler::Sampler;
-use super::system::{Branching, System, Transparent};
+use super::system::System;
 use super::table_policy::keep_exploring;
 use crate::model::simulator::Stream;
 
@@ -24,12 +24,6 @@ pub struct GradientPlan {
     pub averaging: Averaging,
     /// The weight of a batch in running averages; `None` is by its length.
     pub smoothing: Option<f64>,
-}
-
-impl GradientPlan {
-    pub fn learn<S: Branching + Transparent>(&self, job: Job<S>) -> Learnt {
-        estimator::dispatch(&self.estimator, (self, job))
-    }
 }
 
 impl<S: System> Task<S> for (&GradientPlan, Job<'_, S>) {

@@ -45,10 +45,7 @@ impl Source {
 
     pub fn system(&self) -> Listed<'_> {
         let restarts = (self.restart * u64::MAX as f64) as u64;
-        let states = self.first_choice.len() - 1;
-        // A policy that never ends its episode must not end the learning too.
-        let longest =
-            self.episodes.as_ref().map_or(0, |episodes| (10_000 + 100 * states + episodes.horizon.unwrap_or(0)) as u64);
+        let longest = self.episodes.as_ref().map_or(0, Episodes::longest);
         Listed {
             source: self,
             outcomes: &self.regimes[0].1,
@@ -76,41 +73,45 @@ pub struct Listed<'a> {
 }
 
 /// Where a step of the learner's stands in the model.
-struct Place {
+pub struct Place {
     step: usize,
     state: usize,
-    choice: usize,
+    pub choice: usize,
     /// What to add to a next state.
     shift: usize,
 }
 
-impl Listed<'_> {
-    fn place(&self, episodes: &Episodes, state: usize, choice: usize) -> Place {
-        let states = episodes.ends.len();
-        let step = if episodes.horizon.is_some() { state / states } else { 0 };
-        let shift = if episodes.horizon.is_some() { (step + 1) * states } else { 0 };
-        Place {
-            step,
-            state: state - step * states,
-            choice: choice - step * self.source.first_choice[states] as usize,
-            shift,
-        }
+impl Episodes {
+    /// Steps after which an episode is cut short: a policy that never ends one must not end the learning too.
+    pub fn longest(&self) -> u64 {
+        (10_000 + 100 * self.ends.len() + self.horizon.unwrap_or(0)) as u64
+    }
+
+    /// The model has so many `choices`.
+    pub fn place(&self, choices: usize, state: usize, choice: usize) -> Place {
+        let states = self.ends.len();
+        let (step, shift) =
+            if self.horizon.is_some() { (state / states, (state / states + 1) * states) } else { (0, 0) };
+        Place { step, state: state - step * states, choice: choice - step * choices, shift }
+    }
+
+    pub fn is_last(&self, place: &Place) -> bool {
+        self.ends[place.state] || self.horizon == Some(place.step)
     }
 
     /// Writes an episode's amounts. `None` at its end; otherwise `draw` gives the model's own step.
     #[inline]
-    fn within<'o>(
+    pub fn within<'o>(
         &self,
-        episodes: &Episodes,
         place: &Place,
         amounts: &mut [f64],
         draw: impl FnOnce() -> (usize, &'o [f64]),
     ) -> Option<usize> {
-        let is_last = episodes.ends[place.state] || episodes.horizon == Some(place.step);
+        let is_last = self.is_last(place);
         let (ended, amounts) = amounts.split_last_mut()?;
         *ended = f64::from(u8::from(is_last));
         let entered = if is_last {
-            let worth = if episodes.ends[place.state] { &episodes.at_end } else { &episodes.at_horizon };
+            let worth = if self.ends[place.state] { &self.at_end } else { &self.at_horizon };
             amounts.iter_mut().zip(worth.row(place.state)).for_each(|(amount, &worth)| *amount = worth);
             None
         } else {
@@ -118,17 +119,23 @@ impl Listed<'_> {
             amounts.copy_from_slice(own);
             Some(entered + place.shift)
         };
-        if !episodes.fading.is_empty() {
-            amounts.iter_mut().zip(episodes.fading.row(place.step)).for_each(|(amount, fading)| *amount *= fading);
+        if !self.fading.is_empty() {
+            amounts.iter_mut().zip(self.fading.row(place.step)).for_each(|(amount, fading)| *amount *= fading);
         }
         entered
+    }
+}
+
+impl Listed<'_> {
+    fn place(&self, episodes: &Episodes, state: usize, choice: usize) -> Place {
+        episodes.place(self.source.first_choice[episodes.ends.len()] as usize, state, choice)
     }
 
     #[inline(always)]
     fn advance(&self, state: usize, choice: usize, noise: Noise, amounts: &mut [f64]) -> Moved {
         if let Some(episodes) = &self.source.episodes {
             let place = self.place(episodes, state, choice);
-            let entered = self.within(episodes, &place, amounts, || self.outcomes.draw(place.choice, noise[0]));
+            let entered = episodes.within(&place, amounts, || self.outcomes.draw(place.choice, noise[0]));
             let next = entered.unwrap_or_else(|| self.outcomes.first_state(noise[0]));
             return Moved { entered: next, next, is_fresh: entered.is_none() };
         }
@@ -151,7 +158,7 @@ impl System for Listed<'_> {
     }
 
     #[inline(always)]
-    fn step(&mut self, state: usize, choice: usize, amounts: &mut [f64], rng: &mut Stream) -> Moved {
+    fn step(&mut self, state: usize, choice: usize, amounts: &mut [f64], rng: &mut Stream) -> Option<Moved> {
         if let Some((_, outcomes)) = self.source.regimes.get(self.regime + 1).filter(|regime| regime.0 <= self.steps) {
             (self.outcomes, self.regime) = (outcomes, self.regime + 1);
         }
@@ -164,7 +171,7 @@ impl System for Listed<'_> {
             }
             self.began = if moved.is_fresh { self.steps } else { self.began };
         }
-        moved
+        Some(moved)
     }
 }
 
@@ -191,7 +198,7 @@ impl Transparent for Listed<'_> {
                 let mut afresh = 0.0;
                 for (next, own, probability) in outcomes.all(place.as_ref().map_or(choice, |place| place.1.choice)) {
                     let entered = match &place {
-                        Some((episodes, place)) => self.within(episodes, place, &mut amounts, || (next, own)),
+                        Some((episodes, place)) => episodes.within(place, &mut amounts, || (next, own)),
                         None => {
                             amounts.copy_from_slice(own);
                             Some(next)

@@ -21,7 +21,7 @@ pub mod td;
 pub use monotone::Order;
 
 use runner::{Job, Learnt};
-use system::{Branching, Transparent};
+use system::{Branching, System, Transparent};
 
 #[derive(Clone, Debug)]
 pub enum LearnerPlan {
@@ -57,7 +57,15 @@ impl LearnerPlan {
     /// Matches once, and enters the loop that was compiled for this system and this learner.
     pub fn learn<S: Branching + Transparent>(&self, job: Job<S>) -> Learnt {
         match self {
-            LearnerPlan::Gradient(plan) => plan.learn(job),
+            LearnerPlan::Gradient(plan) => estimator::dispatch(&plan.estimator, (&**plan, job)),
+            _ => self.learn_on_trajectory(job),
+        }
+    }
+
+    /// The same for a system that can only go on from where it is.
+    pub fn learn_on_trajectory<S: System>(&self, job: Job<S>) -> Learnt {
+        match self {
+            LearnerPlan::Gradient(plan) => estimator::dispatch_on_trajectory(&plan.estimator, (&**plan, job)),
             LearnerPlan::Q(plan) => plan.learn(job),
             LearnerPlan::Td(plan) => plan.learn(job),
             LearnerPlan::Certainty(plan) => plan.learn(job),

@@ -120,9 +120,10 @@ impl<S: System> Learner for QLearning<'_, S> {
         // A tracker's steps stop shrinking when a choice has had its share of what is remembered.
         let most_visits = self.plan.averaging.memory.map_or(f64::INFINITY, |memory| memory / self.q.len() as f64);
         let gain_share = GAIN_STEP / self.layout.states() as f64;
-        for _ in 0..steps {
-            let (state, choice) = (self.state, self.choose(rng));
-            let moved = self.system.step(state, choice, &mut self.amounts, rng);
+        for taken in 0..steps {
+            let dictated = self.system.dictated().inspect(|&(state, _)| self.arrivals[state] += 1);
+            let (state, choice) = dictated.unwrap_or_else(|| (self.state, self.choose(rng)));
+            let Some(moved) = self.system.step(state, choice, &mut self.amounts, rng) else { return taken };
             let (cost, has_ended) =
                 (self.goal.sign * self.amounts[0], self.goal.is_episodic() && self.amounts[1] == 1.0);
             let gain = if self.is_centred { *self.gain.get_or_insert(cost) } else { 0.0 };

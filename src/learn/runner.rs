@@ -15,6 +15,8 @@ pub enum Stop {
     OutOfTime,
     /// An update was no number, and the iterate before it stands.
     Diverged,
+    /// The system gave no more steps.
+    Cut,
 }
 
 pub struct Diverged;
@@ -29,6 +31,8 @@ pub struct Snapshot {
     pub values: Vec<f64>,
     pub estimate: Option<f64>,
     pub weights: Vec<f64>,
+    /// The optimum of a counted model, if the last one had any.
+    pub counted: Option<f64>,
 }
 
 pub struct Learnt {
@@ -61,7 +65,7 @@ pub trait Learner {
     /// Steps from this update to the next.
     fn batch(&self) -> u64;
 
-    /// Takes at least `steps` simulated steps and at most `most`, and gives how many.
+    /// Takes at least `steps` simulated steps and at most `most`, and gives how many. Fewer means that the system has no more.
     fn walk(&mut self, steps: u64, most: u64, rng: &mut Stream) -> u64;
 
     /// `progress` is the share of the budget that is spent.
@@ -70,13 +74,26 @@ pub trait Learner {
     fn snapshot(&self) -> Snapshot;
 }
 
+/// Steps at which to look, evenly spread, for a curve of so many points.
+pub fn looks(steps: u64, points: u64) -> Vec<u64> {
+    let mut looks: Vec<u64> =
+        (1..points).map(|point| (u128::from(steps) * u128::from(point) / u128::from(points)) as u64).collect();
+    looks.dedup();
+    looks.retain(|&step| step > 0);
+    looks
+}
+
 pub fn run(mut learner: impl Learner, budget: &Budget, rng: &mut Stream) -> Learnt {
     let (mut steps, mut next_check, mut stop, mut earlier) = (0, 0, Stop::Finished, Vec::new());
-    let mut end = budget.steps.min(learner.batch());
+    let (mut end, mut updated) = (budget.steps.min(learner.batch()), 0);
     while steps < budget.steps && stop == Stop::Finished {
         let look = budget.looks.get(earlier.len()).copied().unwrap_or(u64::MAX);
-        steps += learner.walk(MOST_AT_ONCE.min(end.min(look).saturating_sub(steps)), budget.steps - steps, rng);
-        if steps >= end {
+        let wanted = MOST_AT_ONCE.min(end.min(look).saturating_sub(steps));
+        let taken = learner.walk(wanted, budget.steps - steps, rng);
+        steps += taken;
+        stop = if taken < wanted { Stop::Cut } else { stop };
+        if steps >= end || (stop == Stop::Cut && steps > updated) {
+            updated = steps;
             stop = learner.update(steps as f64 / budget.steps as f64).map_or(Stop::Diverged, |()| stop);
             end = budget.steps.min(steps.saturating_add(learner.batch()));
         }

@@ -47,7 +47,8 @@ impl<'a, S: System, E: Estimator<S>> Sampler<'a, S, E> {
         while most - walker.allowance < steps {
             let (state, uniform) = (self.state, rng.next_u32());
             let choice = walker.policy.draw(walker.layout, state, uniform);
-            self.state = walker.system.step(state, choice, amounts, rng).next;
+            let Some(moved) = walker.system.step(state, choice, amounts, rng) else { break };
+            self.state = moved.next;
             walker.allowance -= 1;
             self.statistics.record(choice, amounts);
             if is_estimating {

@@ -6,7 +6,7 @@ use crate::program::graph::{Source, Term};
 
 #[derive(Clone, Debug)]
 pub struct Schedule {
-    code: Code,
+    code: Box<Code>,
     result: Register,
 }
 
@@ -18,7 +18,7 @@ pub struct Scheduler<'a> {
 impl Schedule {
     pub fn compile(program: &Program, term: Term) -> Self {
         let code = Code::compile(program, &[], &[term]);
-        Self { result: code.register(term), code }
+        Self { result: code.register(term), code: Box::new(code) }
     }
 
     pub fn start(&self) -> Scheduler<'_> {

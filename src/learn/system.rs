@@ -54,8 +54,18 @@ pub struct Moved {
 pub trait System {
     fn reset(&mut self, rng: &mut Stream) -> usize;
 
-    /// Takes a choice of the present state, and writes the step's amounts.
-    fn step(&mut self, state: usize, choice: usize, amounts: &mut [f64], rng: &mut Stream) -> Moved;
+    /// Takes a choice of the present state, and writes the step's amounts. `None` where the steps have run out.
+    fn step(&mut self, state: usize, choice: usize, amounts: &mut [f64], rng: &mut Stream) -> Option<Moved>;
+
+    /// The state and the choice of the next step, where a record of the past leaves the learner no say.
+    fn dictated(&mut self) -> Option<(usize, usize)> {
+        None
+    }
+
+    /// The start distribution, where resetting would not show it.
+    fn known_start(&self) -> Option<&[(u32, f64)]> {
+        None
+    }
 }
 
 /// The random numbers of one step.

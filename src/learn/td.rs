@@ -86,7 +86,10 @@ impl TdPlan {
             sound: vec![0.0; size + 1],
             batch: (budget.steps / 1000).max(size as u64).min(budget.steps.div_ceil(20)),
         };
-        (0..10_000).for_each(|_| learner.starts[learner.system.reset(rng)] += 1.0);
+        match learner.system.known_start() {
+            Some(start) => start.iter().for_each(|&(state, weight)| learner.starts[state as usize] = weight),
+            None => (0..10_000).for_each(|_| learner.starts[learner.system.reset(rng)] += 1.0),
+        }
         run(learner, budget, rng)
     }
 }
@@ -96,6 +99,13 @@ impl<S: System> Td<'_, S> {
     fn is_centred(&self) -> bool {
         self.goal.span == Span::Average
             || (!self.goal.is_episodic() && self.plan.features.is_none() && self.step.is_none())
+    }
+
+    fn cut(&mut self) {
+        match self.plan.features {
+            Some(_) => self.trace.fill(0.0),
+            None => self.traced.drain(..).for_each(|state| self.trace[state] = 0.0),
+        }
     }
 
     fn by_table(&mut self, cost: f64, entered: usize, discount: f64) {
@@ -160,9 +170,15 @@ impl<S: System> Learner for Td<'_, S> {
 
     fn walk(&mut self, steps: u64, _: u64, rng: &mut Stream) -> u64 {
         let (memory, is_centred) = (self.plan.averaging.memory.unwrap_or(f64::INFINITY), self.is_centred());
-        for _ in 0..steps {
-            let choice = self.policy.draw(self.layout, self.state, rng.next_u32());
-            let moved = self.system.step(self.state, choice, &mut self.amounts, rng);
+        for taken in 0..steps {
+            let dictated = self.system.dictated();
+            if let Some((state, _)) = dictated.filter(|&(state, _)| state != self.state) {
+                self.cut();
+                self.state = state;
+            }
+            let choice =
+                dictated.map_or_else(|| self.policy.draw(self.layout, self.state, rng.next_u32()), |step| step.1);
+            let Some(moved) = self.system.step(self.state, choice, &mut self.amounts, rng) else { return taken };
             let has_ended = self.goal.is_episodic() && self.amounts[self.goal.measures()] == 1.0;
             self.steps += 1.0;
             self.gain += (self.amounts[0] - self.gain) / self.steps.min(memory);
@@ -174,10 +190,8 @@ impl<S: System> Learner for Td<'_, S> {
                 Some(features) => self.by_features(features, cost, moved.entered, discount),
                 None => self.by_table(cost, moved.entered, discount),
             }
-            if moved.is_fresh && self.plan.features.is_some() {
-                self.trace.fill(0.0);
-            } else if moved.is_fresh {
-                self.traced.drain(..).for_each(|state| self.trace[state] = 0.0);
+            if moved.is_fresh {
+                self.cut();
             }
             self.state = moved.next;
         }

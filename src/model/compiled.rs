@@ -98,7 +98,8 @@ impl Routines {
     pub fn compile(program: &Program) -> Self {
         let plain = |routine, space| Compiled::new(program, routine, space, Default::default());
         let measured = program.measures().filter_map(|measure| measure.amount.as_ref());
-        let amounts = program.costs.iter().chain(measured).chain(&program.roots).cloned().collect();
+        let amounts =
+            program.costs.iter().chain(measured).chain(&program.roots).chain(&program.slopes).cloned().collect();
         let marks =
             program.measures().flat_map(|measure| [&measure.target, &measure.avoiding, &measure.last]).flatten();
         let step = Compiled::new(

@@ -2,11 +2,13 @@
 
 #[cfg(test)]
 mod agreement;
+pub mod cells;
 mod compiled;
 mod expand;
 mod explain;
 mod faults;
 mod foresight;
+mod frame;
 mod listing;
 pub mod mdp;
 pub mod outcomes;
@@ -42,10 +44,15 @@ pub struct Model {
     policy: Option<Vec<f64>>,
     /// Steps that were simulated to look for faults which listing could not.
     pub sampled: u64,
+    /// Where the program is not whole: see [`Model::frame`].
+    frame: Option<Result<Tables, Diagnostic>>,
 }
 
 impl Model {
     pub fn new(program: Program, limits: &Limits, diagnostics: &mut Diagnostics) -> Checked<Self> {
+        if !program.is_whole {
+            return frame::model(program, limits, diagnostics);
+        }
         let (mut dynamics, mut sampled) = (Vec::<Dynamics>::new(), 0);
         for own in program.under_each_regime() {
             let routines = Routines::compile(own);
@@ -81,12 +88,17 @@ impl Model {
             }
             _ => None,
         };
-        Ok(Self { program, dynamics, policy, sampled })
+        Ok(Self { program, dynamics, policy, sampled, frame: None })
     }
 
     /// Under the last regime, whose states include those of the others, under the same numbers.
     pub fn tables(&self) -> Result<&Tables, Diagnostic> {
         self.dynamics[self.program.regimes.len()].tables.as_ref().map_err(Diagnostic::clone)
+    }
+
+    /// Tables of which only the states, the choices, the start and the ends of episodes are sure to mean anything.
+    pub fn frame(&self) -> Result<&Tables, Diagnostic> {
+        self.frame.as_ref().map_or_else(|| self.tables(), |frame| frame.as_ref().map_err(Diagnostic::clone))
     }
 
     /// The program and the tables of a listed model under a regime, counted from 0 for the start.

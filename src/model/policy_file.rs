@@ -1,5 +1,6 @@
 //! Reads a saved policy: a CSV file with a column for each state and action variable, then `probability`.
 
+use super::cells;
 use super::faults::situation;
 use super::policy::{Policy, Rule, unavailable, uniform_chances};
 use super::tables::Tables;
@@ -8,7 +9,7 @@ use crate::limits::{Limit, Limits};
 use crate::program::Program;
 use crate::program::arithmetic::Word;
 use crate::program::law::{MOST_SLACK, QUIET_SLACK};
-use crate::program::space::{Domain, Slot};
+use crate::program::space::Slot;
 use crate::source::grid::{Grid, Row, is_number};
 use crate::source::matrix::loosely;
 use std::collections::BTreeMap;
@@ -139,13 +140,7 @@ impl Reader<'_> {
         };
         // A variable may itself be called `step`, which then comes second, or `probability`, which then comes first.
         let mut free: Vec<Option<&String>> = row.cells.iter().map(Some).collect();
-        let mut take = |name: &str| {
-            let exact = free.iter().position(|cell| cell.is_some_and(|cell| cell == name));
-            let at = exact
-                .or_else(|| free.iter().position(|cell| cell.is_some_and(|cell| loosely(cell) == loosely(name))))?;
-            free[at] = None;
-            Some(at)
-        };
+        let mut take = |name: &str| cells::take_column(&mut free, name);
         let steps = row.cells.iter().filter(|cell| loosely(cell) == "step").count();
         let step =
             (steps > variables.iter().filter(|name| loosely(name) == "step").count()).then(|| take("step")).flatten();
@@ -204,7 +199,11 @@ impl Reader<'_> {
         }
         let cell = |at: usize| row.cells.get(at).map_or("", String::as_str);
         let point = |slots: &[Slot], columns: &[usize]| -> Result<Vec<Word>, Diagnostic> {
-            slots.iter().zip(columns).map(|(slot, &at)| self.value(slot, cell(at), span)).collect()
+            slots
+                .iter()
+                .zip(columns)
+                .map(|(slot, &at)| cells::value(&self.grid, slot, cell(at), span, Code::Policy))
+                .collect()
         };
         let (state, action) =
             (point(&program.states.slots, &header.states)?, point(&program.actions.slots, &header.actions)?);
@@ -236,36 +235,6 @@ impl Reader<'_> {
             }
             choice => Ok((step as u64, number, choice, probability)),
         }
-    }
-
-    fn value(&self, slot: &Slot, cell: &str, span: Span) -> Result<Word, Diagnostic> {
-        let word = match &slot.domain {
-            Domain::Named(names) => {
-                let mut alike = (0..names.len()).filter(|&at| loosely(&names[at]) == loosely(cell));
-                names
-                    .iter()
-                    .position(|name| name == cell)
-                    .or_else(|| alike.next().filter(|_| alike.next().is_none()))
-                    .map(|at| at as Word)
-            }
-            Domain::Bool if cell.eq_ignore_ascii_case("true") => Some(1),
-            Domain::Bool if cell.eq_ignore_ascii_case("false") => Some(0),
-            _ => match cell.parse::<i64>() {
-                Ok(n) => Some(n as Word),
-                Err(_) => self
-                    .grid
-                    .number(cell, span)?
-                    .filter(|x| x.fract() == 0.0 && x.abs() < 9e15)
-                    .map(|x| x as i64 as Word),
-            },
-        };
-        word.filter(|&word| slot.domain.contains(word)).ok_or_else(|| {
-            let help = match &slot.domain {
-                Domain::Named(names) => words::suggest(cell, names.iter().map(String::as_str)),
-                domain => format!("write a value in {}", domain.describe()),
-            };
-            fault(format!("{} is not a value of `{}`", words::quoted(cell), slot.name), span, help)
-        })
     }
 
     /// States without a row act uniformly; `require_rows` sees that this never matters.

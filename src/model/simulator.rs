@@ -128,7 +128,7 @@ impl<'a> Simulator<'a> {
     }
 
     #[cold]
-    fn situated(&self, mut fault: Fault, with_action: bool) -> Fault {
+    pub fn situated(&self, mut fault: Fault, with_action: bool) -> Fault {
         fault.message += &situation(self.program, &self.state, with_action.then_some(&self.action));
         fault
     }
@@ -235,6 +235,12 @@ impl<'a> Simulator<'a> {
         }
         self.action = space.point(open[rng.random_range(0..open.len())]);
         self.offer().map(drop)
+    }
+
+    /// What the outside says of the step that is about to be taken.
+    #[inline]
+    pub fn give(&mut self, given: &[Word]) {
+        self.step.machine.set(Source::Given, given);
     }
 
     /// Takes the offered action, and gives the amounts: the program's costs, then its measures'.

@@ -1,11 +1,11 @@
 //! The plans of the policy-gradient learners, and of a survey of estimators.
 
 use super::learner::Context;
-use super::{Settings, mismatch, support};
+use super::{Settings, mismatch};
 use crate::catalog::ESTIMATORS;
 use crate::diagnostic::{Code, Diagnostic, words};
 use crate::learn::LearnerPlan;
-use crate::learn::estimator::{FrozenPhantom, Options};
+use crate::learn::estimator::{BRANCHING, FrozenPhantom, Options};
 use crate::learn::gradient::GradientPlan;
 use crate::learn::optimizer::{self, Coordinates, Treatment, Update};
 use crate::learn::survey::SurveyPlan;
@@ -17,7 +17,7 @@ use crate::program::{Algorithm, Program};
 const COORDINATES: [(&str, Coordinates); 3] =
     [("softmax", Coordinates::Softmax), ("spherical", Coordinates::Spherical), ("canonical", Coordinates::Canonical)];
 
-const UPDATES: [(&str, Update); 5] = [
+pub const UPDATES: [(&str, Update); 5] = [
     ("plain", Update::Plain),
     ("natural", Update::Natural),
     ("adam", Update::Adam),
@@ -87,7 +87,7 @@ fn options(context: &Context, settings: &mut Settings, name: &'static str) -> Re
 }
 
 /// The state that values name, or that alone meets a condition.
-fn renewal(context: &Context, settings: &Settings, terms: &[Term]) -> Result<usize, Diagnostic> {
+pub fn renewal(context: &Context, settings: &Settings, terms: &[Term]) -> Result<usize, Diagnostic> {
     let slots = &context.program.states.slots;
     let found: Vec<usize> = match terms.iter().map(|term| term.number()).collect::<Option<Vec<f64>>>() {
         Some(values) if values.len() == slots.len() && values.iter().all(|value| value.fract() == 0.0) => context
@@ -163,17 +163,13 @@ pub fn treatment(program: &Program, settings: &mut Settings) -> Result<Treatment
 
 pub fn plan(context: &Context, settings: &mut Settings, steps: u64) -> Result<(LearnerPlan, String), Diagnostic> {
     let algorithm = settings.algorithm;
-    for (name, plain) in
-        [("memory", algorithm.number("memory") == Some(1.0)), ("gain", algorithm.word("gain") == Some("scalar"))]
-    {
-        match algorithm.setting(name) {
-            Some(_) if plain => settings.note(name, "", ""),
-            Some(given) => {
-                return Err(support::not_yet(&format!("`{name} = {}`", given.text), Some(given.span), "remove it"));
-            }
-            None => {}
-        }
-    }
+    settings.only("memory", "1", "is for a hidden state, and this one is in view", "remove it")?;
+    settings.only(
+        "gain",
+        "scalar",
+        "is for `param`s",
+        "remove it: for a table policy the matrix gain is `update = natural`",
+    )?;
     if context.program.actions.slots.is_empty() {
         return Err(mismatch(
             "there is no policy to improve: the model has no actions",
@@ -181,8 +177,27 @@ pub fn plan(context: &Context, settings: &mut Settings, steps: u64) -> Result<(L
             "use `td` to learn its value",
         ));
     }
-    let (default, why) = default_estimator(settings);
+    // With no fresh starts, a trace that fades as the discount does weighs the states as they are visited. A table that
+    // is best for those weights is best from any start that the system comes back to.
+    let fading = context.subject.supplied.map(|_| context.goal.discount()).filter(|&discount| discount < 1.0);
+    let (default, why) =
+        fading.map_or(default_estimator(settings), |_| ("gpomdp", "its trace stands for the discount"));
     let name = settings.word("estimator", default, why);
+    if context.subject.supplied.is_some() && BRANCHING.contains(&name) {
+        let message = format!("`{name}` needs more than a trajectory, which is all that a running program gives");
+        return Err(mismatch(
+            &message,
+            settings.place("estimator"),
+            "remove the setting, or write `estimator = frozen_phantom`",
+        ));
+    } else if fading.is_some() && (name != "gpomdp" || algorithm.setting("beta").is_some()) {
+        let message = "a running program is not started afresh, so a discount needs `gpomdp` with that as its `beta`";
+        return Err(mismatch(
+            message,
+            settings.place("estimator"),
+            "remove `estimator` and `beta`, or use `certainty_equivalence`",
+        ));
+    }
     let coordinates = settings.choice("coordinates", &COORDINATES, "softmax", "any parameters give a policy");
     let (update, why) = match algorithm.setting("step") {
         Some(_) => ("plain", "a step that is given multiplies the gradient itself"),
@@ -198,7 +213,8 @@ pub fn plan(context: &Context, settings: &mut Settings, steps: u64) -> Result<(L
         ));
     }
     let mut estimator = options(context, settings, name)?;
-    let averaging = context.averaging(settings, steps);
+    estimator.beta = fading.or(estimator.beta);
+    let averaging = settings.averaging(context.program, steps);
     (estimator.memory, estimator.online) = (averaging.memory, (update.1 == Update::Online).then_some(coordinates.1));
     let span = averaging.memory.map_or(steps as f64, |memory| 4.0 * memory);
     let (least, why) = match name {

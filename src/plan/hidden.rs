@@ -1,7 +1,7 @@
 //! The plans for a listed model whose state is hidden.
 
-use super::support::not_yet;
-use super::{Engine, Recipe, Settings, mismatch, objective};
+use super::support::{self, not_yet};
+use super::{Engine, Recipe, Settings, Subject, mismatch, objective};
 use crate::catalog::Family;
 use crate::diagnostic::{Diagnostic, words};
 use crate::hidden::controller::Controller;
@@ -10,7 +10,7 @@ use crate::hidden::sight::Sight;
 use crate::limits::{Limit, Limits};
 use crate::model::Model;
 use crate::program::Algorithm;
-use crate::program::graph::Source;
+
 use crate::program::measure::{Measure, MeasureKind};
 use std::sync::Arc;
 
@@ -23,22 +23,26 @@ pub enum Method {
     Gpomdp(Box<gpomdp::Plan>),
 }
 
-/// Whether a model is listed, acts on finite observations and has no `param`s.
-pub fn applies(model: &Model) -> bool {
+/// Whether a model is listed, and acts on finite observations.
+pub fn is_finite(model: &Model) -> bool {
     let program = &model.program;
     !program.observations.slots.is_empty()
         && program.observations.real_slot().is_none()
         && !program.actions.slots.is_empty()
-        && program.params.slots.is_empty()
         && program.population.is_none()
         && program.roots.is_empty()
         && program.measures().all(|measure| !matches!(measure.kind, MeasureKind::Mean | MeasureKind::Likelihood))
-        && model.tables().is_ok()
+        && model.frame().is_ok()
+}
+
+/// Whether a controller is what is asked for.
+pub fn applies(model: &Model) -> bool {
+    is_finite(model) && model.program.params.slots.is_empty()
 }
 
 /// Lists the observations of such a model, or refuses what a law by state and action cannot express.
 pub fn sight(model: &Model, limits: &Limits) -> Result<Arc<Sight>, Diagnostic> {
-    let (program, routines, tables) = (&model.program, &model.dynamics[0].routines, model.tables()?);
+    let (program, routines, tables) = (&model.program, &model.dynamics[0].routines, model.frame()?);
     if let Some(regime) = program.regimes.first() {
         let help = "remove it, or make the regime a state variable that changes with a small probability";
         return Err(not_yet("a regime in a model with observations", Some(regime.span), help));
@@ -51,18 +55,7 @@ pub fn sight(model: &Model, limits: &Limits) -> Result<Arc<Sight>, Diagnostic> {
         return Err(not_yet(what, span.map(|condition| condition.span), help)
             .help(format!("the states {first} and {other} allow different actions")));
     }
-    let is_observed = |draw| routines.observe.code.draws().any(|other| other == draw);
-    if let Some(shared) = routines.step.code.draws().find(|&draw| is_observed(draw)) {
-        let (what, span) =
-            ("a `random` that both a step and an observation read", program.graph.draws()[shared as usize].span);
-        return Err(not_yet(what, Some(span), "keep its value in a state variable"));
-    }
-    let formulas = program.observe.values.iter().zip(&program.observations.slots);
-    let mut formulas = formulas.skip(usize::from(program.first_observation.is_some()));
-    if let Some((_, slot)) = formulas.find(|formula| program.graph.reads(*formula.0).has(Source::Action)) {
-        let what = "an observation formula that reads the action";
-        return Err(not_yet(what, Some(slot.span), "keep the last action in a state variable"));
-    }
+    support::of_observations(model)?;
     Sight::list(program, routines, tables, limits).map(Arc::new)
 }
 
@@ -71,7 +64,8 @@ pub fn is_discounted(measure: &Measure) -> bool {
 }
 
 /// `None` where the model is for other methods.
-pub fn recipe(model: &Model, algorithm: &Algorithm, limits: &Limits) -> Result<Option<Recipe>, Diagnostic> {
+pub fn recipe(subject: Subject, algorithm: &Algorithm) -> Result<Option<Recipe>, Diagnostic> {
+    let Subject { model, limits, supplied } = subject;
     let (program, name) = (&model.program, algorithm.kind.name);
     if name == "point_based" && program.observations.slots.is_empty() {
         let message = "`point_based` is for hidden states, and this model has no observations";
@@ -94,19 +88,23 @@ pub fn recipe(model: &Model, algorithm: &Algorithm, limits: &Limits) -> Result<O
     };
     let mut settings = Settings::new(algorithm);
     let (kind, detail, why, method) = match name {
-        "auto" | "point_based" if is_discounted(measure) => {
+        "point_based" if supplied.is_some() => {
+            let message = "`point_based` solves the model as written, and would not look at a running program";
+            return Err(mismatch(message, algorithm.span, "pass `--algorithm policy_gradient`"));
+        }
+        "auto" | "point_based" if is_discounted(measure) && supplied.is_none() => {
             settings.note("tolerance", "automatic", "a gap of 0.001, or that share of a value below 1");
             let why = "the state is hidden; both bounds hold whenever it stops, by default within a minute";
             let method = Method::PointBased { tolerance: algorithm.number("tolerance") };
             ("point_based", "heuristic search over beliefs".into(), why, method)
         }
-        "policy_gradient" if is_discounted(measure) || is_average => {
-            let plan = learner(model, &sight, measure, &mut settings, limits)?;
+        "auto" | "policy_gradient" if is_discounted(measure) || is_average => {
+            let plan = learner(subject, &sight, measure, &mut settings)?;
             let why = "gradient steps on a controller that sees only observations";
-            (name, format!("gpomdp, memory {}", plan.memory), why, Method::Gpomdp(Box::new(plan)))
+            ("policy_gradient", format!("gpomdp, memory {}", plan.memory), why, Method::Gpomdp(Box::new(plan)))
         }
         "auto" | "point_based" | "policy_gradient" => {
-            let able = if name == "policy_gradient" { "`average` or `discounted`" } else { "`discounted`" };
+            let able = if name == "point_based" { "`discounted`" } else { "`average` or `discounted`" };
             let message = format!("with a hidden state, `{name}` needs an objective that is {able}");
             return Err(mismatch(&message, Some(measure.span), advice));
         }
@@ -127,7 +125,8 @@ pub fn recipe(model: &Model, algorithm: &Algorithm, limits: &Limits) -> Result<O
         why: why.into(),
         representation: match method {
             Method::PointBased { .. } => format!("sparse tables, and the law of {seen}"),
-            Method::Gpomdp(_) => format!("a simulator that shows {seen} and no state; tables grade the result"),
+            Method::Gpomdp(_) => subject
+                .representation(&format!("a simulator that shows {seen} and no state"), "tables grade the result"),
         },
         settings: settings.finish()?,
         engine: Engine::Hidden(sight, method),
@@ -135,12 +134,12 @@ pub fn recipe(model: &Model, algorithm: &Algorithm, limits: &Limits) -> Result<O
 }
 
 fn learner(
-    model: &Model,
+    subject: Subject,
     sight: &Arc<Sight>,
     measure: &Measure,
     settings: &mut Settings,
-    limits: &Limits,
 ) -> Result<gpomdp::Plan, Diagnostic> {
+    let Subject { model, limits, .. } = subject;
     let (program, observations, actions) = (&model.program, sight.observations.len(), sight.actions.len());
     for (name, only, why) in [
         ("estimator", "gpomdp", "it needs no state"),
@@ -156,7 +155,7 @@ fn learner(
     let memory = settings.count("memory", 1, "a table on observations; more lets the controller remember");
     let cells = memory.saturating_mul(memory).saturating_mul((observations * actions) as u64);
     let steps = cells.saturating_mul(20_000).clamp(10_000_000, 100_000_000);
-    let steps = settings.count("steps", steps, "ten million, or more for a large controller");
+    let steps = subject.steps(settings, steps, "ten million, or more for a large controller");
     let batch = (steps / 5000).max(cells).clamp(100, LONGEST_BATCH);
     let batch = settings.count("batch", batch, "a few hundred updates for each first controller").min(steps);
     let bytes = cells.saturating_mul(32 * HORIZONS.len() as u64 + 100).saturating_add(batch.saturating_mul(48));
@@ -168,7 +167,7 @@ fn learner(
         let message = "with `beta = 1` the variance grows without bound";
         return Err(mismatch(message, settings.place("beta"), "write a `beta` below 1"));
     }
-    let declared = Controller::declared(program, &model.dynamics[0].routines, model.tables()?, sight, limits)?;
+    let declared = Controller::declared(program, &model.dynamics[0].routines, model.frame()?, sight, limits)?;
     let mut start = vec![0.0; observations * actions];
     for (&(_, seen), moves) in &declared.rows {
         moves.iter().for_each(|step| start[seen * actions + step.action] = step.chance);

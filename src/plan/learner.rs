@@ -1,13 +1,13 @@
 //! What every learner's plan has: the goal, the episodes, the budget and the averaging.
 
-use super::{Engine, Recipe, Settings, gradient, mismatch, values};
-use crate::catalog::Family;
+use super::{Engine, Recipe, Settings, Subject, gradient, mismatch, unconstrained, values};
+use crate::catalog::{self, Family};
 use crate::code::{Code, Machine, Stage};
 use crate::diagnostic::Diagnostic;
 use crate::learn::Learning;
 use crate::learn::goal::{Goal, Span};
 use crate::learn::listed::Episodes;
-use crate::learn::runner::Averaging;
+
 use crate::limits::{Limit, Limits};
 use crate::model::tables::{Columns, Tables};
 use crate::program::graph::{Source, Term};
@@ -15,11 +15,9 @@ use crate::program::measure::{Measure, MeasureKind, Objective};
 use crate::program::{Algorithm, Program};
 use ndarray::Array2;
 
-/// A tracker remembers this share of its run.
-const REMEMBERED: f64 = 1.0 / 40.0;
-
 /// What a learner's own settings are resolved against.
 pub struct Context<'a> {
+    pub subject: Subject<'a>,
     pub program: &'a Program,
     pub objective: &'a Objective,
     pub tables: &'a Tables,
@@ -29,19 +27,22 @@ pub struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub fn new(
-        program: &'a Program,
-        objective: &'a Objective,
-        tables: &'a Tables,
-        limits: &'a Limits,
-    ) -> Result<Self, Diagnostic> {
+    pub fn new(subject: Subject<'a>, objective: &'a Objective, tables: &'a Tables) -> Result<Self, Diagnostic> {
+        let (program, limits) = (&subject.model.program, subject.limits);
         let span = match objective.measure.kind {
             MeasureKind::Average => Span::Average,
             MeasureKind::Discounted => Span::Discounted(objective.measure.discount),
             kind => Span::Episodes { is_chance: kind == MeasureKind::Probability },
         };
-        let mut context =
-            Self { program, objective, tables, limits, goal: Goal::of(program, objective, span), episodes: None };
+        let mut context = Self {
+            subject,
+            program,
+            objective,
+            tables,
+            limits,
+            goal: Goal::of(program, objective, span),
+            episodes: None,
+        };
         context.require_memory(context.choices().saturating_mul(150 * context.goal.width() as u64))?;
         context.episodes = context.goal.is_episodic().then(|| context.episodes()).transpose()?;
         Ok(context)
@@ -117,46 +118,45 @@ impl<'a> Context<'a> {
         }
         values
     }
+}
 
-    /// Gives the steps that a tracker remembers.
-    pub fn tracking(&self, settings: &mut Settings, steps: u64) -> Option<f64> {
-        let has_regimes = !self.program.regimes.is_empty();
-        let why = if has_regimes {
-            "the model has regimes, so steps stay constant and old data fades"
-        } else {
-            "the model does not change"
-        };
-        settings.flag("track", has_regimes, why).then_some((REMEMBERED * steps as f64).max(1.0))
-    }
-
-    pub fn averaging(&self, settings: &mut Settings, steps: u64) -> Averaging {
-        let memory = self.tracking(settings, steps);
-        let why = if memory.is_some() {
-            "the recent iterates, which removes most of the noise"
-        } else {
-            "the second half of the run, which removes most of the noise"
-        };
-        Averaging { is_on: settings.flag("average", true, why), memory }
-    }
+/// What a log or a running program rules out.
+fn require_supply(context: &Context, algorithm: &Algorithm) -> Result<(), Diagnostic> {
+    let Some(supplied) = context.subject.supplied else { return Ok(()) };
+    let (name, family) = (algorithm.kind.name, algorithm.kind.family);
+    let reason = match family {
+        Family::Exact if name != "auto" => "solves the model as written, and would not look at",
+        Family::Gradient if supplied.log().is_some() => "must choose its own actions, so it cannot learn from",
+        Family::Gradient if context.goal.discount() < 1.0 && !context.goal.bounds.is_empty() => {
+            "needs fresh starts for a discounted constraint, and gets none from"
+        }
+        Family::Value if name == "td" && supplied.log().is_some() && !context.program.actions.slots.is_empty() => {
+            "learns the value of the model's own policy, which need not be the one behind"
+        }
+        _ => return Ok(()),
+    };
+    Err(mismatch(
+        &format!("`{name}` {reason} {}", supplied.noun()),
+        algorithm.span,
+        "pass `--algorithm certainty_equivalence`",
+    ))
 }
 
 pub fn recipe(context: Context, algorithm: &Algorithm) -> Result<Recipe, Diagnostic> {
-    let (name, constraint) = (algorithm.kind.name, context.program.constraints.first());
-    if let Some(constraint) = constraint.filter(|_| matches!(name, "policy_gradient" | "q_learning")) {
-        let message = format!("`{name}` cannot honour the constraint `{}`", constraint.name);
-        return Err(mismatch(&message, algorithm.span, "use `primal_dual` or `certainty_equivalence`")
-            .label(constraint.span, "this constraint"));
+    require_supply(&context, algorithm)?;
+    let is_auto = algorithm.kind.name == "auto";
+    let kind = catalog::kind("certainty_equivalence").filter(|_| is_auto).unwrap_or(algorithm.kind);
+    let (name, algorithm) = (kind.name, &Algorithm { kind, ..algorithm.clone() });
+    if matches!(name, "policy_gradient" | "q_learning") {
+        unconstrained(context.program, algorithm, "use `primal_dual` or `certainty_equivalence`")?;
     }
     if algorithm.kind.family == Family::Difference {
         let help = "declare one, as in `param threshold = 0.5 in [0, 1]`, or use `policy_gradient`";
         return Err(mismatch(&format!("`{name}` tunes `param`s, and this model has none"), algorithm.span, help));
     }
-    let mut settings = Settings::new(algorithm);
-    let steps = settings.count(
-        "steps",
-        context.choices().saturating_mul(10_000).clamp(10_000_000, 100_000_000),
-        "ten million, or more for a model with many choices",
-    );
+    let (mut settings, usual) =
+        (Settings::new(algorithm), context.choices().saturating_mul(10_000).clamp(10_000_000, 100_000_000));
+    let steps = context.subject.steps(&mut settings, usual, "ten million, or more for a model with many choices");
     let (method, detail) = match algorithm.kind.family {
         Family::Gradient => gradient::plan(&context, &mut settings, steps)?,
         _ => values::plan(&context, &mut settings, steps)?,
@@ -166,8 +166,10 @@ pub fn recipe(context: Context, algorithm: &Algorithm) -> Result<Recipe, Diagnos
         algorithm: name,
         label: algorithm.label.clone(),
         detail,
-        why: algorithm.kind.help.into(),
-        representation: "a simulator that the learner sees only through its steps; tables grade the result".into(),
+        why: if is_auto { "it makes the most of each real step" } else { kind.help }.into(),
+        representation: context
+            .subject
+            .representation("a simulator that the learner sees only through its steps", "tables grade the result"),
         settings: settings.finish()?,
         engine: Engine::Learner(Box::new(Learning {
             goal: context.goal,

@@ -15,16 +15,44 @@ use crate::exact::Method;
 use crate::learn::Learning;
 use crate::learn::goal::Goal;
 use crate::learn::listed::Episodes;
+use crate::learn::runner::Averaging;
 use crate::learn::schedule::Schedule;
 use crate::learn::survey::SurveyPlan;
 use crate::limits::Limits;
 use crate::model::Model;
+use crate::outside::supplied::Supplied;
 use crate::program::measure::Objective;
 use crate::program::{Algorithm, Program};
 use learner::Context;
 use serde::Serialize;
 
 pub use exact::tolerance;
+
+/// What a plan is made for.
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    pub model: &'a Model,
+    pub limits: &'a Limits,
+    pub supplied: Option<&'a Supplied>,
+}
+
+impl Subject<'_> {
+    /// Where steps come from, and what grades the result.
+    fn representation(self, own: &str, grading: &str) -> String {
+        let grading =
+            if self.model.program.is_whole { grading } else { "nothing grades the result, as the model is not whole" };
+        format!("{}; {grading}", self.supplied.map_or(own, |supplied| supplied.noun()))
+    }
+
+    /// The budget. A log has no more steps than rows, and a running program is slow beside a simulator.
+    fn steps(self, settings: &mut Settings, usual: u64, why: &str) -> u64 {
+        match self.supplied.map(Supplied::log) {
+            None => settings.count("steps", usual, why),
+            Some(None) => settings.count("steps", 1_000_000, "a million, from a running program"),
+            Some(Some(log)) => settings.count("steps", log.rows, "every row of the log").min(log.rows).max(1),
+        }
+    }
+}
 
 #[derive(Clone, Debug)]
 pub enum Engine {
@@ -63,20 +91,23 @@ fn objective(program: &Program) -> Result<&Objective, Diagnostic> {
 }
 
 impl Recipe {
-    pub fn choose(model: &Model, algorithm: &Algorithm, limits: &Limits) -> Result<Self, Diagnostic> {
+    pub fn choose(subject: Subject, algorithm: &Algorithm) -> Result<Self, Diagnostic> {
+        let Subject { model, limits, supplied } = subject;
         support::of_algorithm(algorithm)?;
         if !model.program.params.slots.is_empty() {
             support::of_measures(&model.program)?;
-            return tune::recipe(model, algorithm, objective(&model.program)?);
+            return tune::recipe(subject, algorithm, objective(&model.program)?);
         }
-        if let Some(recipe) = hidden::recipe(model, algorithm, limits)? {
+        if let Some(recipe) = hidden::recipe(subject, algorithm)? {
             return Ok(recipe);
         }
         support::of_model(model, true)?;
-        let (program, tables) = (&model.program, model.tables());
+        let (program, tables) = (&model.program, model.frame());
         match (algorithm.kind.family, objective(program)?, tables?) {
-            (Family::Exact, objective, tables) => exact::recipe(program, algorithm, objective, tables, limits),
-            (_, objective, tables) => learner::recipe(Context::new(program, objective, tables, limits)?, algorithm),
+            (Family::Exact, objective, tables) if supplied.is_none() => {
+                exact::recipe(program, algorithm, objective, tables, limits)
+            }
+            (_, objective, tables) => learner::recipe(Context::new(subject, objective, tables)?, algorithm),
         }
     }
 }
@@ -89,10 +120,11 @@ pub struct Surveys {
     pub plans: Vec<SurveyPlan>,
 }
 
-pub fn surveys(model: &Model, estimators: &[String], batches: u64, limits: &Limits) -> Result<Surveys, Diagnostic> {
+pub fn surveys(subject: Subject, estimators: &[String], batches: u64) -> Result<Surveys, Diagnostic> {
+    let model = subject.model;
     support::of_model(model, true)?;
     let program = &model.program;
-    let context = Context::new(program, objective(program)?, model.tables()?, limits)?;
+    let context = Context::new(subject, objective(program)?, model.tables()?)?;
     let plans = gradient::surveys(&context, &mut Settings::new(program.algorithm()), estimators, batches)?;
     Ok(Surveys { goal: context.goal, episodes: context.episodes, plans })
 }
@@ -101,6 +133,14 @@ pub fn surveys(model: &Model, estimators: &[String], batches: u64, limits: &Limi
 fn mismatch(message: &str, span: Option<Span>, help: &str) -> Diagnostic {
     span.into_iter().fold(Diagnostic::new(Code::Method, message).help(help), |diagnostic, span| {
         diagnostic.label(span, "does not fit")
+    })
+}
+
+/// Refuses a constraint to an algorithm that would ignore it.
+fn unconstrained(program: &Program, algorithm: &Algorithm, help: &str) -> Result<(), Diagnostic> {
+    program.constraints.first().map_or(Ok(()), |constraint| {
+        let message = format!("`{}` cannot honour the constraint `{}`", algorithm.kind.name, constraint.name);
+        Err(mismatch(&message, algorithm.span, help).label(constraint.span, "this constraint"))
     })
 }
 
@@ -162,6 +202,42 @@ impl<'a> Settings<'a> {
     fn schedule(&mut self, program: &Program, name: &'static str, why: &str) -> Option<Schedule> {
         self.note(name, "automatic", why);
         self.algorithm.terms(name).map(|terms| Schedule::compile(program, terms[0]))
+    }
+
+    /// For a tracker, the steps that it remembers.
+    fn tracking(&mut self, program: &Program, steps: u64) -> Option<f64> {
+        /// A tracker remembers this share of its run.
+        const REMEMBERED: f64 = 1.0 / 40.0;
+        let has_regimes = !program.regimes.is_empty();
+        let why = if has_regimes {
+            "the model has regimes, so steps stay constant and old data fades"
+        } else {
+            "the model does not change"
+        };
+        self.flag("track", has_regimes, why).then_some((REMEMBERED * steps as f64).max(1.0))
+    }
+
+    fn averaging(&mut self, program: &Program, steps: u64) -> Averaging {
+        let memory = self.tracking(program, steps);
+        let why = if memory.is_some() {
+            "the recent iterates, which removes most of the noise"
+        } else {
+            "the second half of the run, which removes most of the noise"
+        };
+        Averaging { is_on: self.flag("average", true, why), memory }
+    }
+
+    /// Refuses a setting that has any value but the one which changes nothing.
+    fn only(&mut self, name: &'static str, plain: &str, reason: &str, help: &str) -> Result<(), Diagnostic> {
+        match self.algorithm.setting(name) {
+            Some(given) if given.text != plain => {
+                Err(mismatch(&format!("`{name} = {}` {reason}", given.text), Some(given.span), help))
+            }
+            given => {
+                given.inspect(|_| self.note(name, "", ""));
+                Ok(())
+            }
+        }
     }
 
     /// Refuses any setting that was given and that nothing took.

@@ -3,6 +3,7 @@
 use crate::catalog::{Family, KINDS};
 use crate::diagnostic::{Code, Diagnostic, Span, words};
 use crate::model::Model;
+use crate::program::graph::Source;
 use crate::program::measure::MeasureKind;
 use crate::program::{Algorithm, Program};
 
@@ -70,4 +71,24 @@ pub fn of_regimes(model: &Model) -> Result<(), Diagnostic> {
         }
     }
     Ok(())
+}
+
+/// An observation must have a law given the state entered and the action taken, and one before any action.
+pub fn of_observations(model: &Model) -> Result<(), Diagnostic> {
+    let (program, routines) = (&model.program, &model.dynamics[0].routines);
+    let is_observed = |draw| routines.observe.code.draws().any(|other| other == draw);
+    if let Some(shared) = routines.step.code.draws().find(|&draw| is_observed(draw)) {
+        let (what, span) =
+            ("a `random` that both a step and an observation read", program.graph.draws()[shared as usize].span);
+        return Err(not_yet(what, Some(span), "keep its value in a state variable"));
+    }
+    let formulas = program.observe.values.iter().zip(&program.observations.slots);
+    let mut formulas = formulas.skip(usize::from(program.first_observation.is_some()));
+    formulas.find(|formula| program.graph.reads(*formula.0).has(Source::Action)).map_or(Ok(()), |(_, slot)| {
+        Err(not_yet(
+            "an observation formula that reads the action",
+            Some(slot.span),
+            "keep the last action in a state variable",
+        ))
+    })
 }

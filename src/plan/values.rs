@@ -22,7 +22,7 @@ pub fn plan(context: &Context, settings: &mut Settings, steps: u64) -> Result<(L
                 step: settings.schedule(program, "step", "about 2 / sqrt(n), for the n-th visit to a choice"),
                 explore: settings.schedule(program, "explore", "from 1 down to 0.2 over the first fifth of the run"),
                 interval: settings.number("interval", "the policy is always the greedy one").map(|steps| steps as u64),
-                averaging: context.averaging(settings, steps),
+                averaging: settings.averaging(program, steps),
                 monotone: algorithm
                     .word("monotone")
                     .map(|direction| order(context, settings, direction))
@@ -44,7 +44,7 @@ pub fn plan(context: &Context, settings: &mut Settings, steps: u64) -> Result<(L
             let plan = TdPlan {
                 lambda: algorithm.number("lambda").unwrap_or(0.0),
                 step: settings.schedule(program, "step", why),
-                averaging: context.averaging(settings, steps),
+                averaging: settings.averaging(program, steps),
                 features,
             };
             if plan.lambda == 1.0 && context.goal.span == Span::Average {
@@ -67,7 +67,7 @@ pub fn plan(context: &Context, settings: &mut Settings, steps: u64) -> Result<(L
                 interval: settings
                     .number("interval", "a solve each time the data have grown by a tenth")
                     .map(|steps| steps as u64),
-                memory: context.tracking(settings, steps),
+                memory: settings.tracking(program, steps),
                 limits: *context.limits,
             };
             (LearnerPlan::Certainty(Box::new(plan)), "counts".into())

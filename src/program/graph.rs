@@ -61,6 +61,8 @@ pub enum Source {
     Agent,
     /// The `n` of a schedule.
     Update,
+    /// What a log or a running program says of a step.
+    Given,
     Random,
     Next,
 }
@@ -272,6 +274,13 @@ impl Graph {
     pub fn input(&mut self, source: Source, slot: usize, range: Option<(i64, i64)>) -> Term {
         let op = Op::Input(source, slot as u32);
         self.add(op, Facts::new(range, Reads::of(&[source])))
+    }
+
+    /// Puts an input where a node was computed. What its users are known to read is then out of date.
+    pub fn open(&mut self, id: NodeId, source: Source, slot: usize) {
+        let node = &mut self.nodes[id as usize];
+        self.known.remove(&node.op);
+        node.op = Op::Input(source, slot as u32);
     }
 
     pub fn next(&mut self, slot: usize, value: Term, range: Option<(i64, i64)>) -> Term {

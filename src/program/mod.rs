@@ -109,6 +109,11 @@ pub struct Program {
     pub actions: Space,
     pub observations: Space,
     pub params: Space,
+    /// What a step is given from outside: to begin with, the costs that have no formula.
+    pub given: Space,
+    pub supply: Option<crate::source::Supply>,
+    /// Whether the file says all that a step does. If not, stand-ins fill the gaps, and only `supply` knows better.
+    pub is_whole: bool,
     pub initial: Routine,
     /// An action is available where all of these hold.
     pub allow: Vec<Formula>,
@@ -124,6 +129,8 @@ pub struct Program {
     pub constraints: Vec<Constraint>,
     /// The `e` of each `find mean(e) == 0`.
     pub roots: Vec<Formula>,
+    /// Derivatives that a method has added, to be computed beside the amounts.
+    pub slopes: Vec<Formula>,
     pub reports: Vec<(String, Measure)>,
     /// The one to run, and then the other blocks.
     pub algorithms: Vec<Algorithm>,
@@ -134,6 +141,11 @@ pub struct Program {
 }
 
 impl Program {
+    /// What a policy may read.
+    pub fn shown(&self) -> &Space {
+        if self.observations.slots.is_empty() { &self.states } else { &self.observations }
+    }
+
     pub fn algorithm(&self) -> &Algorithm {
         &self.algorithms[0]
     }

@@ -148,9 +148,9 @@ fn add_scores(graph: &mut Graph, routine: &mut Routine, amounts: &[Term], params
     Ok(())
 }
 
-/// The program with scores, and with the slope of each measure's amount in each parameter as its `roots`, parameter
-/// by parameter.
-pub fn scored(mut program: Program) -> Result<Program, Jump> {
+/// The program with scores, and with the slope of each measure's amount in each parameter as its `slopes`, parameter
+/// by parameter. With `is_second_order`, each of those lists goes on with its own derivatives in the same way.
+pub fn scored(mut program: Program, is_second_order: bool) -> Result<Program, Jump> {
     let amounts: Vec<Option<Formula>> = program.measures().map(|measure| measure.amount.clone()).collect();
     let marks = program.measures().flat_map(|measure| [&measure.target, &measure.avoiding, &measure.last]).flatten();
     let (marks, graph): (Vec<Formula>, _) = (marks.chain(&program.allow).cloned().collect(), &mut program.graph);
@@ -167,7 +167,24 @@ pub fn scored(mut program: Program) -> Result<Program, Jump> {
     for (&param, amount) in params.iter().flat_map(|param| amounts.iter().map(move |amount| (param, amount))) {
         let (term, span) = amount.as_ref().map_or((ZERO, Span::default()), |amount| (amount.term, amount.span));
         graph.here = span;
-        program.roots.push(Formula { name: "a cost's slope".into(), term: derivative(graph, term, param), span });
+        program.slopes.push(Formula { name: "a cost's slope".into(), term: derivative(graph, term, param), span });
+    }
+    if is_second_order {
+        let routines = [&mut program.transition, &mut program.initial, &mut program.observe]
+            .into_iter()
+            .chain(&mut program.policy);
+        for routine in routines {
+            let first = routine.scores.clone();
+            params
+                .iter()
+                .for_each(|&param| routine.scores.extend(first.iter().map(|&score| derivative(graph, score, param))));
+        }
+        let first = program.slopes.clone();
+        for &param in &params {
+            program
+                .slopes
+                .extend(first.iter().map(|own| Formula { term: derivative(graph, own.term, param), ..own.clone() }));
+        }
     }
     Ok(program)
 }

@@ -68,6 +68,13 @@ pub struct Slot {
     pub span: Span,
 }
 
+impl Slot {
+    /// Of something that is no declared variable.
+    pub fn new(name: &str, domain: Domain, span: Span) -> Self {
+        Self { name: name.into(), start: domain.range().map_or(0, |range| range.0 as Word), domain, bounds: None, span }
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Space {
     pub slots: Vec<Slot>,
@@ -81,6 +88,13 @@ impl Space {
 
     pub fn real_slot(&self) -> Option<&Slot> {
         self.slots.iter().find(|slot| slot.domain == Domain::Real)
+    }
+
+    /// Each variable's name and slots, and whether it is an array.
+    pub fn variables(&self) -> impl Iterator<Item = (&str, &[Slot], bool)> {
+        self.slots.chunk_by(|a, b| a.span == b.span && b.name.contains('[')).map(|slots| {
+            slots[0].name.split_once('[').map_or((&*slots[0].name, slots, false), |(name, _)| (name, slots, true))
+        })
     }
 
     pub fn start(&self) -> Vec<Word> {

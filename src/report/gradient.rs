@@ -1,7 +1,7 @@
 //! Estimators beside the exact gradient, as text and as JSON.
 
 use super::figures::{columns, percent, seconds};
-use super::json::{number, size};
+use super::json::{matrix, number, size};
 use super::text::heading;
 use crate::diagnostic::words::{self, significant};
 use crate::learn::optimizer::Coordinates;
@@ -17,6 +17,8 @@ const MOST_ENTRIES: usize = 8;
 pub struct Surveyed {
     pub estimator: &'static str,
     pub survey: Survey,
+    /// Of the objective, where it was asked for.
+    pub hessian: Option<Survey>,
     pub seconds: f64,
 }
 
@@ -28,6 +30,7 @@ pub struct Gradients {
     pub rows: Vec<(usize, Range<usize>)>,
     /// Entries by measures.
     pub exact: Option<Array2<f64>>,
+    pub hessian: Option<Array2<f64>>,
     pub estimates: Vec<Surveyed>,
 }
 
@@ -51,7 +54,7 @@ impl Gradients {
         let exact = |measure: usize| self.exact.as_ref().map(|exact| table(exact, measure));
         let names = || model.program.constraints.iter().map(|constraint| &constraint.name).zip(1..);
         let moments = |survey: &Survey, at| json!({ "mean": table(&survey.mean, at), "variance": table(&survey.variance, at), "standard_error": table(&survey.standard_error, at) });
-        let estimate = |Surveyed { estimator, survey, seconds }: &Surveyed| {
+        let estimate = |Surveyed { estimator, survey, hessian, seconds }: &Surveyed| {
             let constraint = |(name, at)| {
                 let mut own = moments(survey, at);
                 own["name"] = json!(name);
@@ -60,6 +63,11 @@ impl Gradients {
             let mut own = moments(survey, 0);
             (own["estimator"], own["batches"], own["seconds"]) =
                 (json!(estimator), json!(survey.batches), json!(seconds));
+            own["hessian"] = json!(
+                hessian
+                    .as_ref()
+                    .map(|own| json!({ "mean": matrix(&own.mean), "standard_error": matrix(&own.standard_error) }))
+            );
             own["constraints"] = names().map(constraint).collect();
             own
         };
@@ -67,7 +75,7 @@ impl Gradients {
             "model": size(model),
             "coordinates": self.coordinates(),
             "batch": self.batch,
-            "exact": exact(0),
+            "exact": exact(0), "hessian": self.hessian.as_ref().map(matrix),
             "constraints": names().map(|(name, at)| json!({ "name": name, "exact": exact(at) })).collect::<Value>(),
             "estimates": self.estimates.iter().map(estimate).collect::<Value>(),
         })
@@ -83,7 +91,7 @@ impl Gradients {
             (norm(&|at| truth[[at, 0]]), if self.exact.is_some() { "exact" } else { self.estimates[0].estimator });
         let share = |x: f64| if length > 0.0 { percent(x / length) } else { significant(x, 2) };
         let mut rows = vec![["estimator", "bias", "its noise", "variance", "time"].map(String::from).to_vec()];
-        rows.extend(self.estimates.iter().map(|Surveyed { estimator, survey, seconds: time }| {
+        rows.extend(self.estimates.iter().map(|Surveyed { estimator, survey, seconds: time, .. }| {
             let (bias, noise) =
                 (norm(&|at| survey.mean[[at, 0]] - truth[[at, 0]]), norm(&|at| survey.standard_error[[at, 0]]));
             let variance: f64 = self.entries().map(|at| survey.variance[[at, 0]]).sum();
@@ -116,6 +124,14 @@ impl Gradients {
                 "\n{source}\n{}",
                 columns(&self.rows.iter().map(cells).collect::<Vec<_>>(), |column| column > 0)
             );
+        }
+        let estimated = self.estimates.iter().filter_map(|own| Some((own.estimator, &own.hessian.as_ref()?.mean)));
+        for (name, hessian) in
+            self.hessian.iter().map(|own| ("exact", own)).chain(estimated).filter(|own| own.1.len() <= 16)
+        {
+            let rows: Vec<Vec<String>> =
+                hessian.outer_iter().map(|row| row.iter().map(|&x| significant(x, 5)).collect()).collect();
+            text += &format!("\nHessian, {name}\n{}", columns(&rows, |_| true));
         }
         text
     }

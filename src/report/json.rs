@@ -40,6 +40,10 @@ pub fn number(x: f64) -> Value {
     if x.is_infinite() { json!(if x > 0.0 { "inf" } else { "-inf" }) } else { json!(x + 0.0) }
 }
 
+pub fn matrix(matrix: &ndarray::Array2<f64>) -> Value {
+    matrix.outer_iter().map(|row| row.iter().map(|&x| number(x)).collect::<Value>()).collect()
+}
+
 fn estimate(bounds: Interval) -> Option<Value> {
     known(bounds).map(number)
 }
@@ -126,19 +130,23 @@ fn params(program: &Program, run: Option<&Graded>) -> Option<Value> {
         Domain::Range(..) => json!(slot.start as i64),
         _ => json!(slot.domain.show(slot.start)),
     };
-    let variables =
-        program.params.slots.chunk_by(|a, b| a.span == b.span).map(|slots| match slots[0].name.split_once('[') {
-            Some((name, _)) => (name, slots.iter().map(&mut value).collect()),
-            None => (&*slots[0].name, value(&slots[0])),
-        });
+    let variables = program.params.variables().map(|(name, slots, is_array)| {
+        (name, if is_array { slots.iter().map(&mut value).collect() } else { value(&slots[0]) })
+    });
     (!program.params.slots.is_empty()).then(|| variables.collect())
+}
+
+fn coverage(program: &Program, tables: &Tables, answer: &Answer) -> Value {
+    let thin = answer.thin(tables);
+    let entry = |&(state, choice, steps): &(usize, usize, u64)| json!({ "state": tables.state_key(program, state), "action": tables.action_key(program, choice), "steps": steps });
+    json!({ "choices": answer.taken.len(), "thin": thin.len(), "thinnest": thin.iter().take(MOST_STATES).map(entry).collect::<Value>() })
 }
 
 pub fn answer(model: &Model, answer: &Answer) -> Value {
     let (program, first) = (&model.program, answer.runs.first());
     let run = |run: &Graded| json!({ "seed": run.seed, "value": run.value().map(number), "constraints": constraints(program, run), "params": params(program, Some(run)), "interval": run.objective.as_ref().and_then(|own| interval(run, own.bounds)) });
     let learnt = |run: &Graded| {
-        let estimate = run.estimate.as_ref()?;
+        let Some(estimate) = &run.estimate else { return run.counted.map(|value| json!({ "value": number(value) })) };
         Some(
             json!({ "value": estimate.value, "error": run.estimate_error(), "weights": Some(&estimate.weights).filter(|weights| !weights.is_empty()) }),
         )
@@ -161,13 +169,14 @@ pub fn answer(model: &Model, answer: &Answer) -> Value {
         "bounds": answer.bounds.map(|bounds| [number(bounds.low), number(bounds.high)]),
         "optimum": answer.optimum.and_then(estimate),
         "constraints": first.map(|run| constraints(program, run)),
-        "policy": first.zip(model.tables().ok()).and_then(|(run, tables)| policy(program, tables, run)),
+        "policy": first.zip(model.frame().ok()).and_then(|(run, tables)| policy(program, tables, run)),
         "memory": first.and_then(|run| run.controller.as_ref()).map(|controller| controller.memory()),
         "params": params(program, first),
         "reports": first.filter(|_| !program.reports.is_empty()).map(reports),
         "estimate": first.and_then(learnt),
         "regimes": (!answer.regimes.is_empty()).then(|| answer.regimes.iter().map(regime).collect::<Value>()),
-        "steps": answer.steps,
+        "coverage": model.frame().ok().filter(|_| !answer.taken.is_empty()).map(|tables| coverage(program, tables, answer)),
+    "steps": answer.steps,
         "seconds": answer.seconds,
         "runs": answer.lists_runs.then(|| answer.runs.iter().map(run).collect::<Value>()),
     })

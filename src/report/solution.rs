@@ -4,6 +4,8 @@ use crate::diagnostic::Diagnostics;
 use crate::exact::{Interval, Valuation};
 use crate::model::mdp::Mdp;
 use crate::model::policy::Policy;
+use crate::model::tables::Tables;
+use crate::program::Program;
 use serde::Serialize;
 
 /// How a run ended.
@@ -21,6 +23,8 @@ pub enum Status {
     Infeasible,
     /// A learner's update was no number.
     Diverged,
+    /// A log or a running program failed. What was learnt until then stands.
+    Interrupted,
 }
 
 /// The size of a model's tables.
@@ -60,6 +64,8 @@ pub struct Graded {
     pub params: Vec<f64>,
     /// Its intervals are 95% confidence intervals, and not proved bounds.
     pub is_simulated: bool,
+    /// Where nothing can grade it: the optimum of the model that a learner counted.
+    pub counted: Option<f64>,
 }
 
 /// What a learner of values takes them to be.
@@ -106,13 +112,46 @@ pub struct Answer {
     pub regimes: Vec<Tracked>,
     /// The learning curve of each run in turn, where it was asked for.
     pub curve: Vec<Graded>,
+    /// Of a log: the steps that took each choice.
+    pub taken: Vec<u64>,
     pub seconds: Seconds,
     /// Remarks for the reader of the text.
     pub notes: Vec<String>,
     pub diagnostics: Diagnostics,
 }
 
+/// A choice that a log took fewer times than this is hardly covered.
+pub const FEW_STEPS: u64 = 30;
+
+impl Answer {
+    /// Each state and choice that a log hardly covers, with its steps, the thinnest first. States that end episodes need none.
+    pub fn thin(&self, tables: &Tables) -> Vec<(usize, usize, u64)> {
+        let ends = |state: usize| {
+            tables
+                .columns
+                .first()
+                .is_some_and(|own| [&own.target, &own.avoiding].iter().any(|set| set.get(state) == Some(&true)))
+        };
+        let states = (0..tables.mdp.states()).filter(|&state| !self.taken.is_empty() && !ends(state));
+        let all =
+            states.flat_map(|state| tables.mdp.choices(state).map(move |choice| (state, choice, self.taken[choice])));
+        let mut thin: Vec<_> = all.filter(|own| own.2 < FEW_STEPS).collect();
+        thin.sort_by_key(|own| own.2);
+        thin
+    }
+}
+
 impl Graded {
+    /// For a result that nothing can evaluate.
+    pub fn ungraded(program: &Program) -> Self {
+        let unknown = |count| vec![Interval::EVERYTHING; count];
+        Self {
+            constraints: unknown(program.constraints.len()),
+            reports: unknown(program.reports.len()),
+            ..Self::default()
+        }
+    }
+
     /// The root mean square of the estimate's errors, over the states whose value is finite.
     pub fn estimate_error(&self) -> Option<f64> {
         let pairs = self

@@ -69,6 +69,9 @@ pub fn check(model: &Model, structure: Option<&Structure>) -> String {
     match (structure, model.sampled) {
         (Some(_), 0) => text,
         (Some(_), _) => text + &format!("observations and the policy were checked along {steps} only\n"),
+        (None, _) if !model.program.is_whole => {
+            text + "its steps come from outside, so only what the file says was checked\n"
+        }
         (None, 0) => text + "the states cannot be listed, so only names, types and shapes were checked\n",
         (None, _) => text + &format!("the model cannot be listed, so it was checked along {steps} only\n"),
     }
@@ -129,7 +132,11 @@ pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> 
     let mut rows = Vec::new();
     if let Some(objective) = &program.objective {
         let value = answer.runs.first().and_then(|run| run.objective.as_ref()).map(|value| value.bounds);
-        rows.push(vec![objective.text(), value.map_or("none".into(), shown), certainty(answer, value)]);
+        rows.push(vec![
+            objective.text(),
+            value.map_or(if answer.runs.is_empty() { "none" } else { "unknown" }.into(), shown),
+            certainty(answer, value),
+        ]);
     }
     let Some(run) = answer.runs.first() else {
         return text + &columns(&rows, |column| column == 1);
@@ -148,6 +155,13 @@ pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> 
             .zip(&run.reports)
             .map(|((name, _), &value)| vec![format!("report {name}"), shown(value)]),
     );
+    rows.extend(run.counted.map(|value| {
+        vec![
+            "in the counted model".into(),
+            words::significant(value, 4),
+            "which flatters the policy that was fitted to it".into(),
+        ]
+    }));
     if let Some(estimate) = &run.estimate {
         let error = run.estimate_error().map_or(String::new(), |error| {
             format!("off by {} over the states, in root mean square", words::significant(error, 2))
@@ -172,7 +186,7 @@ pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> 
     text += &columns(&rows, |column| column == 1);
     text += &spread(answer);
     let param = |(slot, &value): (&Slot, &f64)| vec![slot.name.clone(), words::significant(value, 5)];
-    let policy = match (&run.controller, model.tables()) {
+    let policy = match (&run.controller, model.frame()) {
         (Some(controller), _) => super::controller::text(program, controller),
         (None, Ok(tables)) if run.policy.at(0).is_some() => policy::show(program, tables, &run.policy),
         _ => {
@@ -209,6 +223,7 @@ fn work(answer: &Answer) -> String {
             let ending = match answer.status {
                 Status::Diverged => "; diverged, so try a smaller step or none",
                 Status::Limit => "; stopped by the time limit",
+                Status::Interrupted => "; interrupted",
                 _ => "",
             };
             format!("{kind} ({detail}): {runs}{} in {}{ending}", count(steps as usize, "step"), seconds(time.solve))

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 
 /// The text that the bytes hold, or advice if they hold none.
 pub fn text(bytes: &[u8]) -> Result<Cow<'_, str>, &'static str> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(bytes), 0));
+    let (encoding, mark) = encoding(bytes, true);
     let (text, _) = encoding.decode_without_bom_handling(&bytes[mark..]);
     if bytes.starts_with(b"PK\x03\x04") {
         Err("it is a zip archive, as workbooks and word-processor files are: save it as plain text or CSV")
@@ -18,7 +18,12 @@ pub fn text(bytes: &[u8]) -> Result<Cow<'_, str>, &'static str> {
     }
 }
 
-fn unmarked(bytes: &[u8]) -> &'static Encoding {
+/// The encoding of a file, or of one that starts so, and the length of its byte-order mark.
+pub fn encoding(bytes: &[u8], is_whole: bool) -> (&'static Encoding, usize) {
+    Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(bytes, is_whole), 0))
+}
+
+fn unmarked(bytes: &[u8], is_whole: bool) -> &'static Encoding {
     // Mostly-ASCII text in UTF-16 has a zero in every other byte.
     let head = &bytes[..bytes.len().min(4096)];
     let zeros = |parity: usize| head.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
@@ -26,7 +31,7 @@ fn unmarked(bytes: &[u8]) -> &'static Encoding {
         UTF_16LE
     } else if zeros(0) > head.len() / 4 {
         UTF_16BE
-    } else if std::str::from_utf8(bytes).is_ok() {
+    } else if std::str::from_utf8(bytes).err().is_none_or(|error| !is_whole && error.error_len().is_none()) {
         UTF_8
     } else {
         WINDOWS_1252

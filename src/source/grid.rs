@@ -49,6 +49,11 @@ impl<'a> Grid<'a> {
         Ok(Self { file, text, offset, delimiter, decimal_mark: OnceCell::new() })
     }
 
+    /// A later piece of the same file.
+    pub fn following<'b>(&self, text: &'b str) -> Grid<'b> {
+        Grid { file: self.file, text, offset: 0, delimiter: self.delimiter, decimal_mark: self.decimal_mark.clone() }
+    }
+
     pub fn is_comma_separated(&self) -> bool {
         self.delimiter == b','
     }
@@ -180,15 +185,19 @@ fn cells(line: &str, delimiter: u8) -> Vec<String> {
 
 /// The delimiter that cuts the last rows, which are past any title, into the most sensible cells.
 fn delimiter_of(text: &str) -> u8 {
-    let lines = text.lines().rev().filter(|line| line.contains(char::is_alphanumeric) && !is_comment(line));
-    let sample: Vec<&str> = lines.take(20).collect();
+    let lines = records(0, text, 0).map(|record| record.0.trim_end_matches('\n'));
+    let mut sample = std::collections::VecDeque::new();
+    for line in lines.filter(|line| line.contains(char::is_alphanumeric) && !is_comment(line)) {
+        sample.truncate(19);
+        sample.push_front(line);
+    }
     let splits = |delimiter: u8| sample.iter().filter(|line| cells(line, delimiter).len() > 1).count();
     let is_sound = |delimiter: u8| {
         // `0,9 0,1` has a decimal comma: cut at the comma, it would leave a cell of two numbers.
         let two_numbers = |cell: &String| cell.contains(' ') && cell.split_whitespace().all(is_number);
-        delimiter != b',' || !sample.first().is_some_and(|line| cells(line, b',').iter().any(two_numbers))
+        delimiter != b',' || !sample.front().is_some_and(|line| cells(line, b',').iter().any(two_numbers))
     };
-    let wide = |delimiter: u8| sample.first().is_some_and(|line| cells(line, delimiter).len() > 1);
+    let wide = |delimiter: u8| sample.front().is_some_and(|line| cells(line, delimiter).len() > 1);
     let candidates = DELIMITERS.into_iter().filter(|&delimiter| is_sound(delimiter));
     let sure =
         candidates.clone().find(|&delimiter| wide(delimiter) && (delimiter != b' ' || 2 * splits(b' ') > sample.len()));

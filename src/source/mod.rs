@@ -6,6 +6,7 @@ pub mod grid;
 pub mod library;
 pub mod matrix;
 pub mod npy;
+pub mod stream;
 
 use crate::diagnostic::{Code, Diagnostic, Span, words};
 use crate::limits::{Limit, Limits};
@@ -22,6 +23,14 @@ pub enum Origin {
     Standard(String),
     /// Text given directly, under this name.
     Given(String),
+}
+
+/// Where steps come from, in place of the model's own simulator.
+#[derive(Clone, Debug)]
+pub enum Supply {
+    Log(PathBuf),
+    /// A command for the shell.
+    Program(String),
 }
 
 impl Origin {

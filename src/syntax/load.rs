@@ -4,7 +4,7 @@ use super::ast::{Declaration, DeclarationKind, Name, Setting};
 use super::parser::{parse_file, parse_setting};
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span};
 use crate::limits::{Limits, NESTING};
-use crate::source::{Origin, Sources};
+use crate::source::{Origin, Sources, Supply};
 use hashbrown::HashSet;
 
 /// Changes to a model from outside its file, each spelt as on the command line.
@@ -23,6 +23,10 @@ pub struct Overrides {
     pub options: Vec<String>,
     /// `NAME=VALUE`: a new value for a limit on the input's size.
     pub limits: Vec<String>,
+    /// A log to learn from, as CSV.
+    pub data: Option<std::path::PathBuf>,
+    /// A command for the shell that starts a program to learn from. It takes the place of any `data`.
+    pub system: Option<String>,
     pub(crate) purpose: Purpose,
 }
 
@@ -49,6 +53,7 @@ pub struct Syntax {
     /// As named on the command line.
     pub algorithms: Vec<Name>,
     pub options: Vec<Setting>,
+    pub supply: Option<Supply>,
 }
 
 /// Kinds of which the using file's replace the used file's.
@@ -92,7 +97,8 @@ pub fn load(
         Name { text: text.clone(), span: Span::new(file, 0..loader.sources.text(file).len()) }
     };
     let (algorithms, purpose) = (named.iter().map(name).collect(), overrides.purpose.clone());
-    Syntax { file, declarations, replaced: loader.replaced, set, purpose, algorithms, options }
+    let supply = overrides.system.clone().map(Supply::Program).or(overrides.data.clone().map(Supply::Log));
+    Syntax { file, declarations, replaced: loader.replaced, set, purpose, algorithms, options, supply }
 }
 
 /// Stands for declarations that could not be had.

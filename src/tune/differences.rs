@@ -10,10 +10,10 @@ use ndarray::Array2;
 use rand::{Rng, RngExt};
 
 /// The exact value of each measure at some parameters.
-pub type Oracle<'a> = &'a (dyn Fn(&[f64]) -> Result<Vec<f64>, Fault> + Sync);
+pub type Oracle<'a> = &'a (dyn Fn(&Program, &[f64]) -> Result<Vec<f64>, Fault> + Sync);
 
 /// The points on both sides of `params`, inside the bounds. `offset` is given each one's position and length.
-fn sides(program: &Program, params: &[f64], mut offset: impl FnMut(usize, f64) -> f64) -> [Vec<f64>; 2] {
+pub fn sides(program: &Program, params: &[f64], mut offset: impl FnMut(usize, f64) -> f64) -> [Vec<f64>; 2] {
     let both = |(at, &value): (usize, &f64)| {
         let (low, high, length) = extent(program, at, value);
         let offset = offset(at, length);
@@ -24,7 +24,7 @@ fn sides(program: &Program, params: &[f64], mut offset: impl FnMut(usize, f64) -
 }
 
 /// Fills the rows of the parameters in which two points differ.
-fn fill(gradient: &mut Array2<f64>, points: &[Vec<f64>; 2], values: &[Vec<f64>; 2]) {
+pub fn fill(gradient: &mut Array2<f64>, points: &[Vec<f64>; 2], values: &[Vec<f64>; 2]) {
     for ((at, measure), slope) in gradient.indexed_iter_mut().filter(|((at, _), _)| points[0][*at] != points[1][*at]) {
         *slope = (values[0][measure] - values[1][measure]) / (points[0][at] - points[1][at]);
     }
@@ -68,7 +68,11 @@ impl Slope for Differences<'_> {
         let (given, measures) = (self.size.as_mut().map(|size| size.at(at.n)), self.walk.amounts.len());
         let size = |length: f64| given.unwrap_or(0.1 * length / (1.0 + 100.0 * at.progress).powf(0.25));
         let pairs = if self.is_simultaneous { 1 } else { at.params.len() };
-        let mut batch = Batch { gradient: Array2::zeros((at.params.len(), measures)), values: vec![0.0; measures] };
+        let mut batch = Batch {
+            gradient: Array2::zeros((at.params.len(), measures)),
+            values: vec![0.0; measures],
+            ..Batch::default()
+        };
         for pair in 0..pairs {
             let points = sides(self.program, at.params, |param, length| match self.is_simultaneous {
                 true => size(length) * if rng.random() { 1.0 } else { -1.0 },
@@ -92,12 +96,16 @@ pub struct Exact<'a> {
 impl Slope for Exact<'_> {
     /// Values good to about 1e-14, a millionth of a length apart, give a slope to about eight digits.
     fn batch(&mut self, at: &Point, _: u64, _: &mut Stream) -> Result<Batch, Fault> {
-        let values = (self.oracle)(at.params)?;
+        let values = (self.oracle)(self.program, at.params)?;
         let mut gradient = Array2::zeros((at.params.len(), values.len()));
         for own in 0..at.params.len() {
             let points = sides(self.program, at.params, |param, length| if param == own { 2e-6 * length } else { 0.0 });
-            fill(&mut gradient, &points, &[(self.oracle)(&points[0])?, (self.oracle)(&points[1])?]);
+            fill(
+                &mut gradient,
+                &points,
+                &[(self.oracle)(self.program, &points[0])?, (self.oracle)(self.program, &points[1])?],
+            );
         }
-        Ok(Batch { gradient, values })
+        Ok(Batch { gradient, values, ..Batch::default() })
     }
 }

@@ -1,17 +1,24 @@
 //! Methods that need only the simulator: values with confidence intervals, and the tuning of `param`s.
 
+mod critic;
+mod curvature;
 pub mod descent;
 mod differences;
 pub mod interval;
 mod pairs;
+mod phantoms;
+pub mod steering;
 mod trace;
 pub mod walk;
 
 use crate::learn::schedule::Schedule;
 use crate::model::Routines;
 use crate::model::simulator::{Fault, Stream};
+use crate::outside::protocol::Session;
 use crate::program::Program;
+use crate::program::arithmetic::Word;
 use ndarray::Array2;
+use std::sync::{Arc, Mutex};
 
 pub use differences::Oracle;
 
@@ -19,13 +26,17 @@ pub use differences::Oracle;
 #[derive(Clone, Debug)]
 pub struct Simulated {
     pub program: Program,
-    routines: Routines,
+    pub routines: Routines,
+    /// The running program that takes its steps, if it has been opened.
+    pub link: Option<Arc<Mutex<Session>>>,
+    /// Whether walks sum the squares of their scores.
+    pub is_informing: bool,
 }
 
 impl Simulated {
     pub fn new(mut program: Program) -> Self {
         program.costs.clear();
-        Self { routines: Routines::compile(&program), program }
+        Self { routines: Routines::compile(&program), program, link: None, is_informing: false }
     }
 
     /// Instructions in one step.
@@ -46,8 +57,12 @@ pub enum Estimator {
     Score,
     Gpomdp(Option<f64>),
     Truncated(Option<usize>),
-    Regenerative,
+    /// With its renewal state.
+    Regenerative(Option<Vec<Word>>),
     WeakDerivative,
+    DoeblinPhantom,
+    FrozenPhantom,
+    Critic,
     /// Differences along one random direction, or along each coordinate.
     Differences {
         is_simultaneous: bool,
@@ -57,10 +72,15 @@ pub enum Estimator {
 }
 
 /// What a batch shows of the objective and the constraints.
+#[derive(Default)]
 pub struct Batch {
     /// Parameters by measures.
     pub gradient: Array2<f64>,
     pub values: Vec<f64>,
+    /// For each measure, where they were asked for.
+    pub hessians: Vec<Array2<f64>>,
+    /// Fisher's, of one step, where it was asked for.
+    pub information: Option<Array2<f64>>,
 }
 
 /// Where a batch is taken.
@@ -76,22 +96,50 @@ pub trait Slope {
 }
 
 impl Estimator {
-    /// Only `Exact` asks the oracle.
-    pub fn start<'a>(&'a self, model: &'a Simulated, baseline: bool, oracle: Oracle<'a>) -> Box<dyn Slope + 'a> {
-        match self {
+    pub fn has_trace(&self) -> bool {
+        matches!(self, Estimator::Score | Estimator::Gpomdp(_) | Estimator::Truncated(_) | Estimator::Regenerative(_))
+    }
+
+    pub fn has_scores(&self) -> bool {
+        !matches!(self, Estimator::Differences { .. } | Estimator::Exact)
+    }
+
+    /// Only `Exact` asks the oracle. Hessians need a program that is scored to the second order, if it is scored at all.
+    pub fn start<'a>(
+        &'a self,
+        model: &'a Simulated,
+        baseline: bool,
+        has_hessians: bool,
+        oracle: Oracle<'a>,
+    ) -> Box<dyn Slope + 'a> {
+        let first: Box<dyn Slope> = match self {
             Estimator::WeakDerivative => Box::new(pairs::Pairs::new(model)),
+            Estimator::DoeblinPhantom => Box::new(phantoms::Doeblin::new(model)),
+            Estimator::FrozenPhantom => Box::new(phantoms::Frozen::new(model)),
+            Estimator::Critic => Box::new(critic::Critic::new(model)),
             Estimator::Differences { is_simultaneous, size } => {
                 Box::new(differences::Differences::new(model, *is_simultaneous, size.as_ref()))
             }
             Estimator::Exact => Box::new(differences::Exact { program: &model.program, oracle }),
-            _ => Box::new(trace::Trace::new(model, self, baseline)),
+            _ => return Box::new(trace::Trace::new(model, self, baseline)),
+        };
+        match self {
+            _ if !has_hessians => first,
+            _ if self.has_scores() => {
+                Box::new(curvature::Beside { first, second: trace::Trace::new(model, &Estimator::Gpomdp(None), true) })
+            }
+            _ => Box::new(curvature::Secant {
+                first,
+                program: &model.program,
+                is_exact: matches!(self, Estimator::Exact),
+            }),
         }
     }
 }
 
 /// A parameter's bounds, and the length in which its default steps are measured: that between its bounds, or else its
 /// own size.
-fn extent(program: &Program, at: usize, value: f64) -> (f64, f64, f64) {
+pub fn extent(program: &Program, at: usize, value: f64) -> (f64, f64, f64) {
     let slot = &program.params.slots[at];
     let (low, high) = slot.bounds.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
     let start = f64::from_bits(slot.start).abs();

@@ -3,16 +3,14 @@
 //! positive and negative. Two independent steps from one state, weighted by `(s₁ − s₂) / 2`, sample that difference
 //! for any distribution; both paths then go on, on common random numbers, until they meet.
 
-use super::walk::{Position, Walk};
+use super::walk::{LONGEST_PAIR, Position, Walk};
 use super::{Batch, Point, Simulated, Slope};
 use crate::model::simulator::{Fault, Stream};
-use ndarray::{Array1, Array2, ArrayView2, aview1};
+use ndarray::{Array1, Array2, aview1};
 use rand::{Rng, RngExt};
 
 /// The chance that a real step starts a pair.
 const CHANCE: f64 = 0.25;
-/// A pair that has not met after this many steps is given up, with what it has shown so far.
-const LONGEST: u64 = 10_000;
 
 pub struct Pairs<'a> {
     real: Walk<'a>,
@@ -36,7 +34,7 @@ impl<'a> Pairs<'a> {
         self.real.save(&mut self.position);
         let (mut ended, mut difference, mut steps) = ([false; 2], Array1::zeros(gradient.ncols()), 0);
         let mut weights = None;
-        while steps < 2 * LONGEST && ended != [true; 2] {
+        while steps < 2 * LONGEST_PAIR && ended != [true; 2] {
             let common = rng.next_u64();
             for (at, (side, has_ended)) in self.sides.iter_mut().zip(&mut ended).enumerate().filter(|side| !*side.1.1) {
                 if weights.is_none() {
@@ -71,7 +69,7 @@ impl Slope for Pairs<'_> {
             }
             let has_ended = self.real.step(rng.next_u64())?;
             tally.add(&self.real.amounts, has_ended);
-            ArrayView2::from_shape(gradient.raw_dim(), &self.real.slopes).iter().for_each(|own| gradient += own);
+            gradient.iter_mut().zip(&self.real.slopes).for_each(|(sum, slope)| *sum += slope);
             taken += 1;
         }
         self.owed += taken - steps;
@@ -79,6 +77,8 @@ impl Slope for Pairs<'_> {
         Ok(Batch {
             gradient: gradient * (self.units[1] / self.units[0] / steps as f64),
             values: self.real.values(&tally),
+            information: self.real.information(&tally),
+            hessians: Vec::new(),
         })
     }
 }

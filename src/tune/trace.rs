@@ -1,5 +1,8 @@
 //! The score family for parameters: the mean of `(c − b) z + ∇c`, where `z` is a trace of `∇ log p` (Baxter and
 //! Bartlett, "Infinite-horizon policy-gradient estimation"). An episode's end cuts the trace.
+//!
+//! With a trace `Z` of `∇² log p` too, the Hessian is the mean of `(c − b)(Z + z zᵀ) + u zᵀ + z uᵀ + ∇²c`, where `u = ∇c − ∇b`
+//! (their section 7.3).
 
 use super::walk::{Tally, Walk};
 use super::{Batch, Estimator, Point, Simulated, Slope};
@@ -45,20 +48,25 @@ pub struct Trace<'a> {
     walk: Walk<'a>,
     kind: &'a Estimator,
     has_baseline: bool,
+    /// `z`, and then any `Z`.
     trace: Vec<f64>,
     /// For a window, the scores in it.
     window: VecDeque<f64>,
     renewal: Vec<Word>,
+    votes: Vec<Vec<Word>>,
     /// Earlier batches, fading, so that a baseline never comes from the steps that it centres.
     earlier: Tally,
+    /// Their gradient, where nothing ends.
+    drift: Array2<f64>,
     mixing: Mixing,
 }
 
 impl<'a> Trace<'a> {
     pub fn new(model: &'a Simulated, kind: &'a Estimator, has_baseline: bool) -> Self {
-        let (walk, trace) = (Walk::of_all(model), vec![0.0; model.program.params.slots.len()]);
-        let (window, renewal, mixing) = Default::default();
-        Self { earlier: walk.tally(), walk, kind, has_baseline, trace, window, renewal, mixing }
+        let (walk, (window, votes, mixing)) = (Walk::of_all(model), Default::default());
+        let (trace, drift) = (vec![0.0; walk.scores().len()], Array2::zeros((walk.score().len(), walk.amounts.len())));
+        let renewal = if let Estimator::Regenerative(Some(state)) = kind { state.clone() } else { Vec::new() };
+        Self { earlier: walk.tally(), walk, kind, has_baseline, trace, window, renewal, votes, drift, mixing }
     }
 
     fn cut(&mut self) {
@@ -66,22 +74,22 @@ impl<'a> Trace<'a> {
         self.window.clear();
     }
 
-    /// For each measure, what is taken from every step, and what from the last of an episode.
-    fn baselines(&self) -> Vec<[f64; 2]> {
-        let Tally { sums, steps, episodes } = &self.earlier;
-        let baseline = |sum: &f64| match self.walk.has_target() {
-            _ if !self.has_baseline || *steps == 0.0 => [0.0; 2],
-            true => [0.0, sum / episodes.max(1.0)],
-            false => [sum / steps, 0.0],
-        };
-        sums.iter().map(baseline).collect()
+    fn add_curvature(&self, hessian: &mut Array2<f64>, measure: usize, centred: f64) {
+        let ((params, width), slopes) = (self.drift.dim(), &self.walk.slopes);
+        let (z, u) = (&self.trace, |at: usize| slopes[at * width + measure] - self.drift[[at, measure]]);
+        for ((i, j), sum) in hessian.indexed_iter_mut() {
+            let second = params + i * params + j;
+            *sum += centred * (z[second] + z[i] * z[j]) + u(i) * z[j] + z[i] * u(j) + slopes[second * width + measure];
+        }
     }
 }
 
 impl Slope for Trace<'_> {
     fn batch(&mut self, at: &Point, steps: u64, rng: &mut Stream) -> Result<Batch, Fault> {
-        let (params, baselines, mut tally) = (self.trace.len(), self.baselines(), self.walk.tally());
-        let (mut sums, mut votes) = (vec![0.0; params * baselines.len()], Vec::new());
+        let ((params, width), mut tally) = (self.drift.dim(), self.walk.tally());
+        let baselines = self.walk.baselines(if self.has_baseline { &self.earlier } else { &tally });
+        let mut sums = vec![0.0; params * width];
+        let mut hessians = vec![Array2::zeros((params, params)); if self.trace.len() > params { width } else { 0 }];
         // The trace lengthens as the run goes on, so that its bias fades where noise is averaged away.
         let horizon = if self.walk.is_endless() {
             (10.0 + 2.0 * self.mixing.time) * (1.0 + 3.0 * at.progress)
@@ -93,41 +101,56 @@ impl Slope for Trace<'_> {
             Estimator::Truncated(window) => (1.0, window.unwrap_or(horizon as usize)),
             _ => (1.0, usize::MAX),
         };
-        let renews = matches!(self.kind, Estimator::Regenerative) && self.walk.is_endless();
+        let renews = matches!(self.kind, Estimator::Regenerative(_)) && self.walk.is_endless();
+        let votes = renews && matches!(self.kind, Estimator::Regenerative(None));
         if matches!(self.kind, Estimator::Score) && self.walk.is_endless() {
             self.cut();
         }
         self.walk.set_params(at.params);
         for step in 0..steps {
             let has_ended = self.walk.step(rng.next_u64())?;
-            self.trace.iter_mut().zip(self.walk.score()).for_each(|(trace, score)| *trace = beta * *trace + score);
+            self.trace.iter_mut().zip(self.walk.scores()).for_each(|(trace, score)| *trace = beta * *trace + score);
             if window < usize::MAX {
-                self.window.extend(self.walk.score());
-                while self.window.len() / params > window {
-                    self.trace.iter_mut().zip(self.window.drain(..params)).for_each(|(trace, old)| *trace -= old);
+                let length = self.trace.len();
+                self.window.extend(self.walk.scores());
+                while self.window.len() / length > window {
+                    self.trace.iter_mut().zip(self.window.drain(..length)).for_each(|(trace, old)| *trace -= old);
                 }
             }
             for (measure, (amount, baseline)) in self.walk.amounts.iter().zip(&baselines).enumerate() {
-                let centred = amount - baseline[0] - if has_ended { baseline[1] } else { 0.0 };
-                for (param, trace) in self.trace.iter().enumerate() {
-                    let entry = param * baselines.len() + measure;
-                    sums[entry] += centred * trace + self.walk.slopes[entry];
+                let centred = amount - baseline[usize::from(has_ended)];
+                for (param, trace) in self.trace[..params].iter().enumerate() {
+                    sums[param * width + measure] += centred * trace + self.walk.slopes[param * width + measure];
+                }
+                if let Some(hessian) = hessians.get_mut(measure) {
+                    self.add_curvature(hessian, measure, centred);
                 }
             }
             tally.add(&self.walk.amounts, has_ended);
             self.mixing.record(self.walk.amounts[0]);
-            if renews && step % steps.div_ceil(VOTES) == 0 {
-                votes.push(self.walk.state().to_vec());
+            if votes && step % steps.div_ceil(VOTES) == 0 {
+                self.votes.push(self.walk.state().to_vec());
             }
             if has_ended || (renews && self.walk.state() == self.renewal) {
                 self.cut();
             }
         }
-        votes.sort_unstable();
-        votes.chunk_by(|a, b| a == b).max_by_key(|same| same.len()).inspect(|same| self.renewal.clone_from(&same[0]));
-        self.earlier.absorb(0.8, &tally);
-        let gradient = Array2::from_shape_vec((params, baselines.len()), sums).unwrap_or_default();
-        let units = self.walk.units(&self.earlier) * tally.steps / self.earlier.steps;
-        Ok(Batch { gradient: gradient / units, values: self.walk.values(&tally) })
+        if 2 * self.votes.len() as u64 >= VOTES {
+            self.votes.sort_unstable();
+            self.votes
+                .chunk_by(|a, b| a == b)
+                .max_by_key(|same| same.len())
+                .inspect(|same| self.renewal.clone_from(&same[0]));
+            self.votes.clear();
+        }
+        let sums = Array2::from_shape_vec((params, width), sums).unwrap_or_default();
+        let batch = self.walk.finish(sums, &tally, &mut self.earlier, 0.8);
+        if !hessians.is_empty() && self.has_baseline && self.walk.is_endless() {
+            self.drift.zip_mut_with(&batch.gradient, |mean, latest| {
+                *mean += tally.spent / self.earlier.spent * (latest - *mean)
+            });
+        }
+        hessians.iter_mut().for_each(|hessian| *hessian /= self.walk.divisor(&tally, &self.earlier));
+        Ok(Batch { hessians, ..batch })
     }
 }

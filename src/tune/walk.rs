@@ -1,18 +1,22 @@
 //! The simulator as a process that runs for ever, starting afresh at the end of each episode. Each value is then a
 //! sum of amounts over the number of steps or of episodes.
 
-use super::Simulated;
+use super::{Batch, Simulated};
 use crate::model::simulator::{Fault, Simulator};
 use crate::program::Formula;
 use crate::program::arithmetic::Word;
 use crate::program::measure::{Measure, MeasureKind};
 use crate::program::space::{Domain, Slot};
+use ndarray::Array2;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use std::ops::Range;
+use std::sync::PoisonError;
 
 /// An episode that has no horizon is cut short after this many steps.
 pub const LONGEST: u64 = 1_000_000;
+/// Two paths that have not met after this many steps are given up, with what they have shown so far.
+pub const LONGEST_PAIR: u64 = 10_000;
 
 /// All that the next step depends on.
 #[derive(Clone, Default)]
@@ -29,6 +33,8 @@ pub struct Tally {
     pub sums: Vec<f64>,
     pub steps: f64,
     pub episodes: f64,
+    /// With those taken on the side.
+    pub spent: f64,
 }
 
 pub struct Walk<'a> {
@@ -46,6 +52,8 @@ pub struct Walk<'a> {
     pub slopes: Vec<f64>,
     /// Episodes that were cut short.
     pub cut: u64,
+    /// The sum of `∇ log p ∇ log pᵀ`, or empty.
+    squares: Array2<f64>,
 }
 
 impl<'a> Walk<'a> {
@@ -65,8 +73,9 @@ impl<'a> Walk<'a> {
             age: None,
             raw: vec![0.0; step.amounts.len()],
             amounts: vec![0.0; measures.len()],
-            slopes: vec![0.0; program.roots.len()],
+            slopes: vec![0.0; program.slopes.len()],
             cut: 0,
+            squares: Array2::zeros([if model.is_informing { program.params.slots.len() } else { 0 }; 2]),
         }
     }
 
@@ -81,7 +90,22 @@ impl<'a> Walk<'a> {
 
     /// `∇ log p` of the last step's draws.
     pub fn score(&self) -> &[f64] {
+        &self.simulator.score[..self.model.program.params.slots.len()]
+    }
+
+    /// That, and then `∇² log p` if the program is scored to the second order.
+    pub fn scores(&self) -> &[f64] {
         &self.simulator.score
+    }
+
+    /// All that the future depends on, for a finite model. Before an episode's start it is empty.
+    pub fn key(&self, key: &mut Vec<Word>) {
+        key.clear();
+        if let Some(age) = self.age {
+            key.extend(&self.simulator.state);
+            key.extend(self.simulator.action.iter().filter(|_| !self.simulator.observation.is_empty()));
+            key.push(if self.measures[0].0.steps.is_some() { age } else { 0 });
+        }
     }
 
     pub fn state(&self) -> &[Word] {
@@ -103,7 +127,11 @@ impl<'a> Walk<'a> {
         position.age = self.age;
     }
 
+    /// A running program cannot be put back, and goes on from where it is.
     pub fn restore(&mut self, position: &Position) {
+        if self.model.link.is_some() {
+            return;
+        }
         self.simulator.action.clone_from(&position.action);
         self.simulator.place(&position.state);
         self.age = position.age;
@@ -124,11 +152,22 @@ impl<'a> Walk<'a> {
     /// stay in step though they make different draws.
     #[inline]
     pub fn step(&mut self, seed: u64) -> Result<bool, Fault> {
+        let has_ended = self.advance(seed)?;
+        let score = &self.simulator.score;
+        self.squares.indexed_iter_mut().for_each(|((i, j), sum)| *sum += score[i] * score[j]);
+        Ok(has_ended)
+    }
+
+    #[inline]
+    fn advance(&mut self, seed: u64) -> Result<bool, Fault> {
         let (rng, first) = (&mut Xoshiro256PlusPlus::seed_from_u64(seed), self.measures[0].0);
         // An endless discount is the chance of going on.
         let is_last = first.steps.is_none() && first.discount < 1.0 && rng.random::<f64>() >= first.discount;
         self.simulator.score.fill(0.0);
+        let mut link = self.model.link.as_ref().map(|link| link.lock().unwrap_or_else(PoisonError::into_inner));
+        let has_ends = first.steps.is_some() || self.has_target();
         match self.age {
+            age if let Some(link) = &mut link => link.begin(&mut self.simulator, age.is_none() && has_ends)?,
             None => self.simulator.reset(rng)?,
             Some(_) if self.simulator.observation.is_empty() => {}
             Some(_) => self.simulator.look(rng)?,
@@ -148,6 +187,9 @@ impl<'a> Walk<'a> {
             return Ok(true);
         }
         self.simulator.choose(rng)?;
+        if let Some(link) = &mut link {
+            link.act(&mut self.simulator)?;
+        }
         self.simulator.step(&mut self.raw, rng)?;
         for (amount, (_, at)) in self.amounts.iter_mut().zip(&self.measures) {
             *amount = at.map_or(0.0, |at| fading * self.raw[at]);
@@ -160,7 +202,7 @@ impl<'a> Walk<'a> {
     }
 
     pub fn tally(&self) -> Tally {
-        Tally { sums: vec![0.0; self.amounts.len()], steps: 0.0, episodes: 0.0 }
+        Tally { sums: vec![0.0; self.amounts.len()], steps: 0.0, episodes: 0.0, spent: 0.0 }
     }
 
     /// What the sums of a tally are divided by to give values.
@@ -173,6 +215,39 @@ impl<'a> Walk<'a> {
         }
     }
 
+    /// For each measure, what is taken from a step's amount, and what from the last of an episode.
+    pub fn baselines(&self, Tally { sums, steps, episodes, .. }: &Tally) -> Vec<[f64; 2]> {
+        let baseline =
+            |sum: &f64| if self.has_target() { [0.0, sum / episodes.max(1.0)] } else { [sum / steps.max(1e-300); 2] };
+        sums.iter().map(baseline).collect()
+    }
+
+    /// Fisher's, of one step, since it was last asked for.
+    pub fn information(&mut self, tally: &Tally) -> Option<Array2<f64>> {
+        let mean = (!self.squares.is_empty()).then(|| &self.squares / tally.steps.max(1.0));
+        self.squares.fill(0.0);
+        mean
+    }
+
+    /// What a batch's sums are divided by. Its own units are few, and would bias the ratio, so those of `earlier`
+    /// batches count too.
+    pub fn divisor(&self, tally: &Tally, earlier: &Tally) -> f64 {
+        self.units(earlier) * tally.spent / earlier.spent
+    }
+
+    /// Ends a batch, with `keep` as the share of `earlier` that outlasts one of the usual length.
+    pub fn finish(&mut self, sums: Array2<f64>, tally: &Tally, earlier: &mut Tally, keep: f64) -> Batch {
+        earlier.absorb(keep.powf((tally.spent / 500.0).min(1.0)), tally);
+        // A very short batch may have seen no episode end.
+        let values = self.values(if self.has_target() && tally.spent < 500.0 { earlier } else { tally });
+        Batch {
+            gradient: sums / self.divisor(tally, earlier),
+            values,
+            hessians: Vec::new(),
+            information: self.information(tally),
+        }
+    }
+
     pub fn values(&self, tally: &Tally) -> Vec<f64> {
         tally.sums.iter().map(|sum| sum / self.units(tally)).collect()
     }
@@ -182,7 +257,7 @@ impl Tally {
     #[inline]
     pub fn add(&mut self, amounts: &[f64], has_ended: bool) {
         self.sums.iter_mut().zip(amounts).for_each(|(sum, amount)| *sum += amount);
-        self.steps += 1.0;
+        (self.steps, self.spent) = (self.steps + 1.0, self.spent + 1.0);
         self.episodes += f64::from(u8::from(has_ended));
     }
 
@@ -190,5 +265,6 @@ impl Tally {
     pub fn absorb(&mut self, keep: f64, other: &Tally) {
         self.sums.iter_mut().zip(&other.sums).for_each(|(sum, other)| *sum = keep * *sum + other);
         (self.steps, self.episodes) = (keep * self.steps + other.steps, keep * self.episodes + other.episodes);
+        self.spent = keep * self.spent + other.spent;
     }
 }

@@ -164,6 +164,12 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0
 }
 
+/// A built-in model without its lines that start so.
+pub fn without(model: &str, start: &str) -> String {
+    let text = std::fs::read_to_string(repository(&format!("models/{model}.mdp"))).unwrap();
+    text.lines().filter(|line| !line.starts_with(start)).flat_map(|line| [line, "\n"]).collect()
+}
+
 pub fn repository(path: &str) -> std::path::PathBuf {
     std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }

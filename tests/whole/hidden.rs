@@ -170,7 +170,6 @@ fn what_does_not_suit_a_hidden_state_is_refused() {
     for (addition, line, code, words) in [
         ("", "solve m.mdp --algorithm value_iteration", "E303", "point_based"),
         ("", "solve m.mdp --algorithm q_learning", "E303", "needs to see the state"),
-        ("", "solve models:courier --algorithm auto", "E303", "policy_gradient"),
         ("", "solve models:courier --option estimator=critic", "E303", "estimator = gpomdp"),
         ("", "solve models:courier --option window=3", "E303", "no effect"),
         ("", "solve models:courier --option memory=1000000", "E301", "limit"),

@@ -13,9 +13,12 @@ mod hidden;
 mod language;
 mod learning;
 mod limits;
+mod logs;
 mod manual;
 mod mutation;
 mod parameters;
+#[cfg(unix)]
+mod programs;
 mod slips;
 mod small;
 mod structure;

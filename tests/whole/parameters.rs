@@ -135,3 +135,110 @@ fn a_probability_that_starts_at_zero_leaves_it() {
     let model = "param p = 0 in [0, 1]; state x: 0..1; transition { x' ~ bernoulli(p) }; maximize average(x)";
     near(&Folder::with(model).json("solve m.mdp --option steps=1000000")["value"], 1.0, 0.01);
 }
+
+#[test]
+fn phantoms_and_the_critic_find_the_queues_gradient() {
+    let result = sarl(
+        "gradient models:service_rate --estimator doeblin_phantom --estimator frozen_phantom --estimator critic --runs 2000",
+    );
+    result["estimates"].as_array().unwrap().iter().for_each(|own| assert_unbiased(own, &[32.667_017], 0.01, "queue"));
+}
+
+#[test]
+fn hessians_match_second_differences() {
+    let result = sarl("gradient models:service_rate --estimator regenerative --option gain=newton --runs 3000");
+    near(&result["hessian"][0][0], 82.2094, 1e-4);
+    assert_unbiased(&result["estimates"][0]["hessian"], &[82.2094], 0.0, "queue");
+
+    // The mean is a³ b + b² + b⁴, and a and b are 1/2.
+    let model = "param a = 0.5; param b = 0.5; state x: 0..1; random d ~ normal(b^2, b); transition { x' ~ bernoulli(a^2 * b) }\n\
+        minimize average(a * x' + d^2)";
+    let result = Folder::with(model)
+        .json("gradient m.mdp --estimator truncated --option window=1 --option gain=newton --runs 500");
+    assert_unbiased(&result["estimates"][0]["hessian"], &[1.5, 0.75, 0.75, 5.0], 0.0, "two parameters");
+
+    let model = "param p = 0.5; state done: bool; transition { done' ~ bernoulli(p) }; minimize total(1, until = done)";
+    let result = Folder::with(model).json("gradient m.mdp --option gain=newton --runs 600");
+    near(&result["hessian"][0][0], 16.0, 1e-4);
+    result["estimates"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .for_each(|own| assert_unbiased(&own["hessian"], &[16.0], 0.02, "1/p"));
+}
+
+#[test]
+fn every_estimator_and_update_tunes_parameters() {
+    let estimators =
+        ["score", "truncated", "doeblin_phantom", "frozen_phantom", "critic"].map(|own| format!("estimator={own}"));
+    let updates = [
+        "update=natural",
+        "update=adam",
+        "update=conjugate",
+        "gain=newton",
+        "update=online --option estimator=regenerative --option renewal=0",
+    ];
+    for option in estimators.iter().map(String::as_str).chain(updates) {
+        near(
+            &sarl(&format!("solve models:service_rate --option steps=2000000 --option {option}"))["value"],
+            7.738_454,
+            0.01,
+        );
+    }
+}
+
+#[test]
+fn newtons_gain_follows_a_narrow_valley() {
+    let model = "param a = 0; param b = 0; state x: 0..1; transition { x' ~ bernoulli(0.5) }\n\
+        minimize average(10000 * (a - b)^2 + (a + b - 2)^2)";
+    for method in ["policy_gradient", "kiefer_wolfowitz", "policy_gradient --option estimator=exact"] {
+        let result = Folder::with(model)
+            .json(&format!("solve m.mdp --algorithm {method} --option gain=newton --option steps=300000"));
+        ["a", "b"].iter().for_each(|name| near(&result["params"][name], 1.0, 0.01));
+    }
+}
+
+#[test]
+fn each_constrained_optimizer_works_with_each_update() {
+    let model = "param p = 0.2 in [0.05, 0.95]; state x: 0..1; transition { x' ~ bernoulli(p) }\n\
+        maximize average(1000 * x); constraint k: average(x * x') <= 0.25";
+    for kind in ["primal_dual", "multiplier", "gradient_projection"] {
+        for option in ["gain=newton", "update=natural", "update=adam", "update=online", "estimator=critic"] {
+            let result = Folder::with(model)
+                .json(&format!("solve m.mdp --algorithm {kind} --option steps=500000 --option {option}"));
+            assert!((number(&result["params"]["p"]) - 0.5).abs() < 0.02, "{kind}, {option}: {}", result["params"]);
+        }
+    }
+}
+
+#[test]
+fn parameters_follow_a_regime() {
+    let model = "const aim = 0.2; param p = 0.5 in [0, 1]; state x: 0..1; transition { x' ~ bernoulli(p) }\n\
+        minimize average((x - aim) * (x' - aim)); regime from 1_000_000 { const aim = 0.7 }";
+    let result = Folder::with(model).json("solve m.mdp --option steps=2000000");
+    near(&result["params"]["p"], 0.7, 0.05);
+    assert!(number(&result["regimes"][0]["value"]) < 0.001 && result["regimes"][1]["from"] == 1_000_000);
+}
+
+#[test]
+fn several_agents_each_learn_from_their_own_observations_and_one_reward() {
+    // Each sees its own coin rightly 9 times in 10, and the reward needs both to name theirs.
+    let model = "state coin[2]: bool; action says[2]: bool; param w[2][2] = 0 in [-8, 8]\n\
+        transition { for i in 0..1 { coin'[i] ~ bernoulli(0.5) } }\n\
+        observation first ~ bernoulli(if coin[0] then 0.9 else 0.1)\n\
+        observation second ~ bernoulli(if coin[1] then 0.9 else 0.1)\n\
+        fn leaning(x) = 1 / (1 + exp(-x))\n\
+        policy { says[0] ~ bernoulli(leaning(w[0][first])); says[1] ~ bernoulli(leaning(w[1][second])) }\n\
+        maximize average(says[0] == coin[0] and says[1] == coin[1])";
+    let folder = Folder::with(model);
+    near(&folder.json("evaluate m.mdp")["value"], 0.25, 1e-9);
+    let result = folder.json("solve m.mdp --option steps=500000");
+    near(&result["value"], 0.81, 0.01);
+    assert!(result.get("interval").is_none());
+    // 1/2 for the other agent, times the chance of the sight, its lean of ±0.8, and the logistic's slope of 1/4.
+    let slopes = flat(&folder.json("gradient m.mdp --estimator gpomdp --runs 2")["exact"]);
+    assert!(
+        slopes.iter().zip([-0.05, 0.05, -0.05, 0.05]).all(|(got, wanted)| (got - wanted).abs() < 1e-7),
+        "{slopes:?}"
+    );
+}

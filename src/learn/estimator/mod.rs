@@ -16,7 +16,7 @@ pub use frozen_phantom::FrozenPhantom;
 use super::goal::Goal;
 use super::optimizer::Coordinates;
 use super::statistics::Statistics;
-use super::system::{Branching, Layout, Transparent};
+use super::system::{Branching, Layout, System, Transparent};
 use super::table_policy::TablePolicy;
 use crate::model::simulator::Stream;
 use ndarray::Array2;
@@ -28,18 +28,28 @@ pub trait Task<S> {
     fn with<E: Estimator<S>>(self) -> Self::Output;
 }
 
+/// Estimators that ask more of a system than its steps.
+pub const BRANCHING: [&str; 3] = ["exact", "weak_derivative", "doeblin_phantom"];
+
 /// The one match from a name in the catalog to a compiled loop.
 pub fn dispatch<S: Branching + Transparent, T: Task<S>>(options: &Options, task: T) -> T::Output {
     match options.name {
-        _ if options.online.is_some() => task.with::<online::Online>(),
         "exact" => task.with::<exact::Exact>(),
-        "score" | "gpomdp" | "regenerative" => task.with::<returns::Returns>(),
-        "truncated" => task.with::<truncated::Truncated>(),
         "weak_derivative" => task.with::<weak_derivative::WeakDerivative>(),
         "doeblin_phantom" => task.with::<doeblin_phantom::DoeblinPhantom>(),
+        _ => dispatch_on_trajectory(options, task),
+    }
+}
+
+/// The part of it that needs only a trajectory.
+pub fn dispatch_on_trajectory<S: System, T: Task<S>>(options: &Options, task: T) -> T::Output {
+    match options.name {
+        _ if options.online.is_some() => task.with::<online::Online>(),
+        "score" | "gpomdp" | "regenerative" => task.with::<returns::Returns>(),
+        "truncated" => task.with::<truncated::Truncated>(),
         "frozen_phantom" => task.with::<FrozenPhantom>(),
         "critic" => task.with::<critic::Critic>(),
-        other => unreachable!("the catalog has no estimator `{other}`"),
+        other => unreachable!("the plan has no estimator `{other}` for this system"),
     }
 }
 
@@ -100,6 +110,7 @@ pub struct Step<'a> {
 }
 
 /// A batch's findings. All but the gradient start as the plain statistics, and an estimator may know better.
+#[derive(Default)]
 pub struct Estimate {
     /// Choices by amounts.
     pub gradient: Array2<f64>,

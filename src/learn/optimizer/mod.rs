@@ -9,6 +9,8 @@ mod coordinates;
 mod dual;
 mod pace;
 
+pub use adam::Adam;
+pub use conjugate::Conjugate;
 pub use coordinates::Coordinates;
 pub use dual::{Dual, Treatment};
 pub use pace::Pace;
@@ -20,8 +22,7 @@ use super::schedule::{Schedule, Scheduler};
 use super::statistics::Statistics;
 use super::system::Layout;
 use super::table_policy::keep_exploring;
-use adam::Adam;
-use conjugate::Conjugate;
+
 use ndarray::{Array1, Array2, ArrayView1};
 
 /// Default steps' lengths: in the Fisher metric, for each state, for each parameter, of a line search's first try,

@@ -41,9 +41,13 @@ impl Pace {
         Self { n: 1, is_quiet, progress: (!track).then_some(0.0), length: 1.0, horizon: 1.0 }
     }
 
-    /// A quiet run needs a number of updates, and a noisy one a number of steps for each.
+    /// A quiet run needs a number of updates, and a noisy one a number of steps for each. A short one must move faster.
     pub fn length_of(&self, batch: f64, span: f64) -> f64 {
-        if self.is_quiet { (2000.0 * batch / span).min(4.0) } else { batch / 1000.0 }
+        if self.is_quiet {
+            (2000.0 * batch / span).min(4.0)
+        } else {
+            batch / 1000.0 * (1e6 / span).sqrt().clamp(1.0, 10.0)
+        }
     }
 
     pub fn tempo(&self) -> &'static Tempo {
