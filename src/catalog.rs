@@ -38,8 +38,11 @@ pub enum Family {
     Difference,
     /// Learns values, or the model itself.
     Value,
-    /// Named by the language, but with no method behind it yet.
-    Unbuilt,
+    /// Tries the values of finite `param`s.
+    Search,
+    /// Follows the mean of a noisy field to where it vanishes.
+    Approximation,
+    Population,
 }
 
 #[derive(Debug)]
@@ -89,10 +92,15 @@ const EXACT: &[Spec] =
 
 const STEPS: &[Spec] = &[spec("steps", Form::Count, "simulated steps in all")];
 
-const BATCH: &[Spec] = &[
-    spec("batch", Form::Count, "steps between updates"),
-    spec("smoothing", Form::Between(1e-9, 1.0), "the weight of a new batch in running averages"),
+const SIMULATIONS: &[Spec] = &[
+    spec("steps", Form::Count, "simulations in all"),
+    spec("batch", Form::Count, "steps or episodes in one simulation"),
+    spec("step", Form::Schedule, "the weight of simulation `n` beside those before it"),
 ];
+const TEMPERATURE: &[Spec] = &[spec("explore", Form::Schedule, "the temperature at simulation `n`")];
+const BATCH: &[Spec] = &[spec("batch", Form::Count, "steps between updates")];
+const SMOOTHING: &[Spec] =
+    &[spec("smoothing", Form::Between(1e-9, 1.0), "the weight of a new batch in running averages")];
 
 const STEP: &[Spec] = &[
     spec("step", Form::Schedule, "the size of update `n`"),
@@ -158,23 +166,23 @@ pub static KINDS: &[Kind] = {
         entry("value_iteration", Exact, &[EXACT], "sweeps of the Bellman operator"),
         entry("policy_iteration", Exact, &[EXACT], "a linear solve for each policy, then the greedy policy"),
         entry("linear_program", Exact, &[EXACT], "the linear program over occupation measures"),
-        entry("primal_dual", Gradient, &[STEPS, GRADIENT, BATCH, STEP, TRACK, GAIN, PENALTY, DUAL], "gradient steps on the augmented Lagrangian, then on its multipliers"),
-        entry("policy_gradient", Gradient, &[STEPS, GRADIENT, BATCH, STEP, TRACK, GAIN], "gradient steps on the objective"),
-        entry("multiplier", Gradient, &[STEPS, GRADIENT, BATCH, STEP, TRACK, GAIN, PENALTY, MULTIPLIER], "the method of multipliers"),
-        entry("gradient_projection", Gradient, &[STEPS, GRADIENT, BATCH, STEP, TRACK, GAIN], "gradient steps projected on the linearised constraints"),
+        entry("primal_dual", Gradient, &[STEPS, GRADIENT, BATCH, SMOOTHING, STEP, TRACK, GAIN, PENALTY, DUAL], "gradient steps on the augmented Lagrangian, then on its multipliers"),
+        entry("policy_gradient", Gradient, &[STEPS, GRADIENT, BATCH, SMOOTHING, STEP, TRACK, GAIN], "gradient steps on the objective"),
+        entry("multiplier", Gradient, &[STEPS, GRADIENT, BATCH, SMOOTHING, STEP, TRACK, GAIN, PENALTY, MULTIPLIER], "the method of multipliers"),
+        entry("gradient_projection", Gradient, &[STEPS, GRADIENT, BATCH, SMOOTHING, STEP, TRACK, GAIN], "gradient steps projected on the linearised constraints"),
         entry("q_learning", Value, &[STEPS, STEP, TRACK, EXPLORE, MONOTONE], "learns the value of each choice, and takes the best"),
         entry("td", Value, &[STEPS, STEP, TRACK, TD], "the policy's value by temporal differences"),
         entry("certainty_equivalence", Value, &[STEPS, TRACK, EXPLORE], "counts transitions and solves the estimated model"),
-        entry("spsa", Difference, &[STEPS, BATCH, STEP, TRACK, GAIN, PERTURBATION], "simultaneous perturbation"),
-        entry("kiefer_wolfowitz", Difference, &[STEPS, BATCH, STEP, TRACK, GAIN, PERTURBATION], "finite differences, a coordinate at a time"),
-        entry("adaptive_search", Unbuilt, &[STEPS, BATCH, STEP, TRACK, EXPLORE], "smooth best-response search over finite params"),
-        entry("random_search", Unbuilt, &[STEPS, BATCH, STEP, TRACK], "random search over finite params"),
-        entry("ucb", Unbuilt, &[STEPS, BATCH, STEP, TRACK], "upper confidence bounds over finite params"),
-        entry("robbins_monro", Unbuilt, &[STEPS, BATCH, STEP, TRACK, GAIN, AGENTS], "a root seen through noise"),
-        entry("gradient_descent", Unbuilt, &[STEPS, BATCH, STEP, TRACK, GAIN, AGENTS], "stochastic gradient descent on a mean"),
-        entry("quasi", Unbuilt, &[STEPS, BATCH, STEP, TRACK, GAIN, PROBE], "stochastic approximation on a deterministic probe"),
-        entry("recursive_mle", Unbuilt, &[STEPS, BATCH, STEP, TRACK, GAIN], "online estimation of a hidden Markov model"),
-        entry("mean_field", Unbuilt, &[STEPS], "a population's deterministic limit"),
+        entry("spsa", Difference, &[STEPS, BATCH, SMOOTHING, STEP, TRACK, GAIN, PERTURBATION], "simultaneous perturbation"),
+        entry("kiefer_wolfowitz", Difference, &[STEPS, BATCH, SMOOTHING, STEP, TRACK, GAIN, PERTURBATION], "finite differences, a coordinate at a time"),
+        entry("adaptive_search", Search, &[SIMULATIONS, TRACK, TEMPERATURE], "smooth best-response search over finite params"),
+        entry("random_search", Search, &[SIMULATIONS, TRACK], "random search over finite params"),
+        entry("ucb", Search, &[SIMULATIONS, TRACK], "upper confidence bounds over finite params"),
+        entry("robbins_monro", Approximation, &[STEPS, BATCH, STEP, TRACK, GAIN, AGENTS], "a root seen through noise"),
+        entry("gradient_descent", Approximation, &[STEPS, BATCH, STEP, TRACK, GAIN, AGENTS], "stochastic gradient descent on a mean"),
+        entry("quasi", Approximation, &[STEPS, BATCH, STEP, TRACK, GAIN, PROBE], "stochastic approximation on a deterministic probe"),
+        entry("recursive_mle", Approximation, &[STEPS, BATCH, STEP, TRACK, GAIN], "online estimation of a hidden Markov model"),
+        entry("mean_field", Population, &[STEPS], "a population's deterministic limit"),
         entry("point_based", Exact, &[EXACT], "a discounted POMDP, on beliefs"),
     ]
 };
@@ -199,12 +207,16 @@ mod tests {
     }
 
     fn settings_table() -> String {
-        let built: Vec<&Kind> = KINDS.iter().filter(|kind| kind.family != Family::Unbuilt).collect();
+        let kinds: Vec<&Kind> = KINDS.iter().collect();
         let mut table = "| setting | takes | meaning | for |\n|---|---|---|---|\n".to_string();
-        for spec in built.iter().flat_map(|kind| kind.specs()) {
-            let own: Vec<&Kind> = built.iter().copied().filter(|kind| kind.spec(spec.name).is_some()).collect();
+        for spec in kinds.iter().flat_map(|kind| kind.specs()) {
+            let has = |kind: &Kind| kind.spec(spec.name).is_some_and(|own| own.help == spec.help);
+            let own: Vec<&Kind> = kinds.iter().copied().filter(|kind| has(kind)).collect();
             let name = |kind: &&Kind| match kind.family {
-                family if built.iter().any(|other| other.family == family && other.spec(spec.name).is_none()) => {
+                family
+                    if family == Family::Population
+                        || kinds.iter().any(|other| other.family == family && !has(other)) =>
+                {
                     format!("`{}`", kind.name)
                 }
                 family => format!("{family:?} methods").to_lowercase(),

@@ -15,6 +15,7 @@
 //! # Ok::<(), sarl::Error>(())
 //! ```
 
+mod approximate;
 mod catalog;
 mod check;
 mod cli;

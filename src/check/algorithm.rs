@@ -65,9 +65,18 @@ impl<'a> Checker<'a, '_> {
                     .unwrap_or(by_default("policy_gradient")),
             ],
             _ if !blocks.is_empty() => blocks,
-            (Purpose::Compare(_), _) => {
-                ["auto", "primal_dual", "q_learning", "certainty_equivalence"].map(by_default).into()
-            }
+            (Purpose::Compare(_), _) => [
+                "auto",
+                "primal_dual",
+                "q_learning",
+                "certainty_equivalence",
+                "quasi",
+                "adaptive_search",
+                "random_search",
+                "ucb",
+            ]
+            .map(by_default)
+            .into(),
             (Purpose::Solve, _) => vec![by_default("auto")],
         };
         let reach = if let Purpose::Compare(_) = text.syntax.purpose { algorithms.len() } else { 1 };
@@ -171,10 +180,28 @@ impl<'a> Checker<'a, '_> {
             },
             Form::Probe => match word_of(expr.as_call().map(|call| &*call.function.text).or(expr.as_name()), PROBES) {
                 Some(word) => {
-                    for argument in expr.as_call().iter().flat_map(|call| &call.arguments) {
-                        self.constant(argument, "a setting")?;
+                    let period = match expr.as_call().map(|call| (&call.arguments[..], &call.named[..])) {
+                        None | Some(([], [])) => None,
+                        Some(([period], [])) if word == "triangle" => Some(self.constant_real(period, "a period")?),
+                        Some(([], [named])) if word == "triangle" && named.name.text == "period" => {
+                            Some(self.constant_real(&named.value, "a period")?)
+                        }
+                        _ => {
+                            return wrong(
+                                self,
+                                "a probe".into(),
+                                "only `triangle` has an argument, which is its period".into(),
+                            );
+                        }
+                    };
+                    if period.is_some_and(|period| !(period > 2.0 && period <= 1e15)) {
+                        return wrong(
+                            self,
+                            "a period of more than 2 steps".into(),
+                            "write, say, `triangle(40)`".into(),
+                        );
                     }
-                    SettingValue::Word(word)
+                    SettingValue::Probe(word, period)
                 }
                 None => {
                     return wrong(

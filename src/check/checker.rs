@@ -8,7 +8,7 @@ use super::value::{Scalar, Value};
 use crate::diagnostic::{Checked, Code, Diagnostic, Diagnostics, Reported, Span, words};
 use crate::limits::{Limit, Limits};
 use crate::program::graph::{Graph, Source, Term};
-use crate::program::space::{Domain, Space};
+use crate::program::space::{Domain, Slot, Space};
 use crate::program::{Formula, Program, Routine};
 use crate::source::Sources;
 use crate::syntax::ast::{Declaration, DeclarationKind, Role};
@@ -134,11 +134,17 @@ impl<'a, 'b> Checker<'a, 'b> {
         let initial = initial.ok().or_else(|| all_states_exist.then(|| self.default_start()))?;
         let transition = self.transition.take()?.unwrap_or_else(|_| self.unknown_step(Term::TRUE));
         let [states, actions, observations, params] = self.spaces;
+        let first = |(at, (slot, &term)): (usize, (&Slot, &Term))| match &slot.domain {
+            _ if at > 0 || !self.text.observes_start() => self
+                .graph
+                .reads(term)
+                .has(Source::Action)
+                .then(|| (at, slot.domain.range().map_or(0, |(low, high)| 0.clamp(low, high) as u64))),
+            Domain::Named(names) => Some((0, names.iter().position(|name| name == "start").unwrap_or(0) as u64)),
+            domain => Some((0, domain.size().unwrap_or(1) - 1)),
+        };
         let first_observation =
-            observations.slots.first().filter(|_| self.text.observes_start()).map(|slot| match &slot.domain {
-                Domain::Named(names) => names.iter().position(|name| name == "start").unwrap_or(0) as u64,
-                domain => domain.size().unwrap_or(1) - 1,
-            });
+            observations.slots.iter().zip(&self.observe.values).enumerate().filter_map(first).collect();
         let program = Program {
             title,
             graph: self.graph,

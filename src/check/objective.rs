@@ -71,7 +71,7 @@ impl<'a> Checker<'a, '_> {
     fn root(&mut self, equation: &'a Expr) -> Checked<Formula> {
         if let Some((left, Comparison::Equal, right)) = comparison(equation) {
             let (measure, zero) = (self.measure(left)?, self.constant_real(right, "the right side")?);
-            if let (MeasureKind::Mean, Some(amount), 0.0) = (measure.kind, measure.amount, zero) {
+            if let (MeasureKind::Average, Some(amount), 0.0) = (measure.kind, measure.amount, zero) {
                 return Ok(amount);
             }
         } else if let ExprKind::Broken = equation.kind {
@@ -315,10 +315,10 @@ impl<'a> Checker<'a, '_> {
         named.into_iter().filter_map(report).collect()
     }
 
-    pub fn population(&mut self) -> Option<Span> {
+    pub fn population(&mut self) -> Option<(u64, Span)> {
         let declaration = self.only("population", "the population")?;
         let DeclarationKind::Population(size) = &declaration.kind else { return None };
-        self.constant_count(size, "a population", 1).ok().map(|_| declaration.head)
+        self.constant_count(size, "a population", 1).ok().map(|size| (size, declaration.head))
     }
 
     /// Checks each `expect`. The program does not keep them, so no solver can see one.

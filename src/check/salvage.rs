@@ -77,7 +77,7 @@ pub fn salvage(mut program: Program, gaps: &Gaps) -> Option<Program> {
     };
     if !is_whole(&program.observe) {
         (program.observe, program.observations, program.policy) = (Routine::default(), Space::default(), None);
-        program.first_observation = None;
+        program.first_observation.clear();
     }
     program.policy = program.policy.filter(is_whole);
     program.objective = program.objective.filter(|objective| is_measured(&objective.measure));

@@ -263,6 +263,9 @@ pub struct Evaluate {
     /// A saved policy, in place of the model's own
     #[arg(long, value_name = "F.csv")]
     pub policy: Option<PathBuf>,
+    /// A log, to give its likelihood
+    #[arg(long, value_name = "F.csv")]
+    pub data: Option<PathBuf>,
     /// Set `tolerance` or, where the value has to be simulated, `steps`
     #[arg(long, value_name = "KEY=VALUE")]
     pub option: Vec<String>,

@@ -18,14 +18,17 @@ pub fn run(arguments: &Compare, console: &Console) -> Result<Exit, Error> {
         ..arguments.steps.onto(arguments.changes.overrides(None, &arguments.option))
     };
     let model = check(load(&arguments.file, &overrides)?)?;
-    let mut plans = Vec::new();
+    let (mut plans, mut refusal) = (Vec::new(), None);
     for algorithm in &model.lowered.program.algorithms {
         match Recipe::choose(model.subject(), algorithm) {
             Ok(recipe) => plans.push(Plan { model: &model, recipe }),
             // Of the kinds that nobody asked for, those that do not suit the model are left out.
-            Err(fault) if fault.code == Code::Method && algorithm.span.is_none() => {}
+            Err(fault) if fault.code == Code::Method && algorithm.span.is_none() => drop(refusal.get_or_insert(fault)),
             Err(fault) => return Err(model.error(fault)),
         }
+    }
+    if let Some(fault) = refusal.filter(|_| plans.is_empty()) {
+        return Err(model.error(fault));
     }
     let (mut entries, mut diagnostics) = (Vec::new(), model.warnings.clone());
     for plan in &plans {

@@ -45,6 +45,10 @@ fn rows(
     let slots: Vec<&Slot> =
         [&program.states, &program.actions, &program.observations].into_iter().flat_map(|space| &space.slots).collect();
     let names = slots.iter().map(|slot| &*slot.name).chain(program.costs.iter().map(|cost| &*cost.name));
+    let share = |state: u64| format!("share.{}", program.states.key(&program.states.point(state)).replace(',', "."));
+    let shares: Vec<String> =
+        (0..trajectory.population.as_ref().map_or(0, |own| own.counts.len() as u64)).map(share).collect();
+    let names = names.chain(shares.iter().map(String::as_str));
     // No name has a dot, so no two columns are called alike.
     let names: Vec<&str> =
         ["step"].into_iter().chain(names.map(|name| if name == "step" { "step.1" } else { name })).collect();

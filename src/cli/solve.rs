@@ -7,11 +7,13 @@ use super::output::Output;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::driver::model::{self, Model, check};
+use crate::driver::solve::Run;
 use crate::driver::{self, Error, load};
 use crate::plan::Engine;
 use crate::plan::hidden::{self, Method};
 use crate::report::solution::{Answer, Status};
 use crate::report::{controller, csv, json, text};
+use crate::syntax::load::Overrides;
 use std::path::Path;
 
 pub fn plan(arguments: &arguments::Plan, console: &Console) -> Result<Exit, Error> {
@@ -33,12 +35,18 @@ pub fn solve(arguments: &Solve, console: &Console) -> Result<Exit, Error> {
     let (plan, outputs) =
         (model::plan(&model)?, Outputs::prepare(&arguments.files, arguments.trace.as_deref(), &model)?);
     if arguments.trace.is_some()
-        && matches!(plan.recipe.engine, Engine::Exact { .. } | Engine::Hidden(_, Method::PointBased { .. }))
+        && matches!(
+            plan.recipe.engine,
+            Engine::Exact { .. }
+                | Engine::Enumeration
+                | Engine::MeanField(..)
+                | Engine::Hidden(_, Method::PointBased { .. })
+        )
     {
-        let diagnostic = Diagnostic::new(Code::Usage, "`--trace` saves a learning curve, and an exact method has none");
+        let diagnostic = Diagnostic::new(Code::Usage, "`--trace` saves a learning curve, and this method has none");
         return Err(model.error(diagnostic.help("remove it, or pass a learner, as in `--algorithm primal_dual`")));
     }
-    if matches!(plan.recipe.engine, Engine::Tuner(_)) {
+    if !matches!(plan.recipe.engine, Engine::Exact { .. } | Engine::Learner(_) | Engine::Hidden(..)) {
         outputs.refuse_tables(&model)?;
     }
     let run = arguments.runs.run(arguments.trace.is_some());
@@ -47,7 +55,17 @@ pub fn solve(arguments: &Solve, console: &Console) -> Result<Exit, Error> {
 }
 
 pub fn evaluate(arguments: &Evaluate, console: &Console) -> Result<Exit, Error> {
-    let mut model = check(load(&arguments.file, &arguments.changes.overrides(Some("auto"), &arguments.option))?)?;
+    let overrides =
+        Overrides { data: arguments.data.clone(), ..arguments.changes.overrides(Some("auto"), &arguments.option) };
+    let mut model = check(load(&arguments.file, &overrides)?)?;
+    let run = Run { seed: arguments.seed, time_limit: arguments.time_limit, ..Run::default() };
+    if arguments.policy.is_none() || arguments.data.is_some() {
+        let outputs = Outputs::prepare(&arguments.files, None, &model)?;
+        if let Some(answer) = driver::evaluate::apart(&model, &run).map_err(|fault| model.error(fault))? {
+            outputs.refuse_tables(&model)?;
+            return outputs.finish(&model, answer, console);
+        }
+    }
     if driver::hidden::evaluates(&model, arguments.policy.as_deref()) {
         let controller = driver::hidden::controller(&mut model, arguments.policy.as_deref())?;
         let outputs = Outputs::prepare(&arguments.files, None, &model)?;

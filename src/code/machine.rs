@@ -6,7 +6,7 @@ use super::{Code, Draw, FIRST_DRAW, Register, Site, Stage};
 use crate::program::arithmetic::{UNDEFINED, Word};
 use crate::program::graph::{Op, Source};
 use crate::program::law::LawFault;
-use rand::Rng;
+use crate::program::noise::Noise;
 use std::array::from_fn;
 
 /// A draw that could not be made.
@@ -102,10 +102,10 @@ impl<'a> Machine<'a> {
 
     /// Makes every draw, once the action stage has run.
     #[inline]
-    pub fn draw(&mut self, rng: &mut impl Rng) -> Result<(), DrawFault> {
+    pub fn draw(&mut self, noise: &mut impl Noise) -> Result<(), DrawFault> {
         for (at, site) in self.code.sites.iter().enumerate() {
             self.registers[site.to as usize][0] = if let Some(draw) = self.prepare(site, 0)? {
-                let drawn = draw.law.draw(&mut self.arguments[..draw.arguments.len()], rng);
+                let drawn = noise.outcome(Some(draw.id), &draw.law, &mut self.arguments[..draw.arguments.len()]);
                 drawn.map_err(|fault| DrawFault { draw: draw.id, fault: Some(fault) })?
             } else {
                 0

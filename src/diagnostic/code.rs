@@ -57,14 +57,20 @@ codes! {
     NeverAvailable = "W004",
     AlwaysHolds = "W005",
     Assumption = "W006",
-    NotYet = "W007",
+    Unsolvable = "W007",
     Unproved = "W008",
     NotStationary = "W009",
     Shortfall = "W010",
     Thin = "W011",
+    Slow = "W012",
 }
 
 impl Code {
+    /// Whether it is about a value that the model computes.
+    pub fn is_of_values(self) -> bool {
+        self.text().starts_with("E2")
+    }
+
     pub fn is_error(self) -> bool {
         self.text().starts_with('E')
     }

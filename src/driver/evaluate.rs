@@ -1,16 +1,20 @@
 //! What a given policy is worth.
 
 use super::Error;
+use super::approximate::{fit, samples};
 use super::model::Model;
 use super::run::blank_answer;
-use super::solve::infinity_note;
+use super::solve::{Run, infinity_note};
+use crate::approximate::examination::examine;
+use crate::approximate::field::Place;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span, words};
 use crate::exact::{Effort, Judge, Method, Valuation};
 use crate::limits::Limit;
 use crate::model::policy::{Policy, Rule};
 use crate::model::policy_file;
-use crate::plan::{self, support};
+use crate::model::simulator::stream;
+use crate::plan::{self, Engine, approximation, support};
 use crate::program::Program;
 use crate::report::solution::{Answer, Graded, Status};
 use crate::source::{Origin, Sources};
@@ -41,8 +45,8 @@ impl Model {
         let (program, sources): (_, &mut Sources) = (&self.lowered.program, Arc::make_mut(&mut self.sources));
         let read = |sources: &mut Sources, warnings: &mut Diagnostics| {
             if let Some(slot) = program.observations.slots.first() {
-                return Err(support::not_yet(
-                    "a saved policy on observations",
+                return Err(support::no_method(
+                    "simulating a saved policy on observations",
                     Some(slot.span),
                     "write it in the model, as `policy = ...`",
                 ));
@@ -66,6 +70,40 @@ impl Model {
         };
         read(sources, &mut self.warnings).map_err(|fault| self.error(fault))
     }
+}
+
+/// What the first values of the `param`s give, for a population, equations or a likelihood. `None` for any other model.
+pub fn apart(model: &Model, run: &Run) -> Result<Option<Answer>, Diagnostic> {
+    let (program, began, mut answer) = (&model.lowered.program, Instant::now(), blank_answer(model));
+    let params = program.params.numbers(&program.params.start());
+    let graded = if program.population.is_some() {
+        let Engine::MeanField(population, steps) =
+            approximation::population(model.subject(), program.algorithm())?.engine
+        else {
+            return Ok(None);
+        };
+        super::population::populate(model, &population, steps, run, &mut answer)?;
+        answer.runs.remove(0)
+    } else if program.has_likelihood() {
+        fit(model, &approximation::hmm(model.subject())?, &params).map_err(|fault| *fault)?.0
+    } else if model.supplied.is_some() {
+        return Err(Diagnostic::new(Code::Usage, "`evaluate` reads `--data` only for a likelihood")
+            .help("use `sarl solve` to learn from a log"));
+    } else if program.roots.is_empty() {
+        return Ok(None);
+    } else {
+        let (means, at) = (
+            approximation::means(model.subject(), None)?,
+            Place { params: &params, multipliers: &vec![0.0; program.constraints.len()], progress: 1.0 },
+        );
+        let steps = program.algorithm().number("steps").map_or(samples(&means, 1), |steps| steps as u64);
+        let found = examine(&means, program.regimes.len(), at, &[], steps, false, &mut stream(run.seed, 1))
+            .map_err(|fault| *fault)?;
+        Graded { steps, ..super::approximate::simulated(program, &found) }
+    };
+    (answer.detail, answer.runs, answer.seconds.evaluate) =
+        ("the model as written".into(), vec![graded], began.elapsed().as_secs_f64());
+    Ok(Some(answer))
 }
 
 /// Checks that the model can be evaluated, and reads the saved policy if there is one.

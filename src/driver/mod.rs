@@ -1,13 +1,16 @@
 //! The stages in order: load, check, plan, solve. This is the library's face, and the command line's too.
 
+mod approximate;
 pub mod evaluate;
 pub mod gradient;
 pub mod hidden;
 mod learn;
 pub mod model;
 mod outside;
+mod population;
 pub mod run;
 mod runs;
+mod search;
 pub mod simulate;
 pub mod solve;
 pub mod tune;

@@ -42,7 +42,9 @@ pub fn check(source: Source) -> Result<Model, Error> {
     plan::warnings::warn(&lowered, &structure, &limits, &mut diagnostics);
     let supplied = lowered.program.supply.as_ref().map(|supply| Supplied::open(&lowered.program, supply, &limits));
     let supplied = supplied.transpose().map_err(|fault| Error::new(&sources, diagnostics.clone(), fault))?;
-    diagnostics.extend(supplied.as_ref().and_then(|supplied| apart(&supplied.program)));
+    diagnostics.extend(
+        supplied.as_ref().filter(|_| !lowered.program.has_likelihood()).and_then(|supplied| apart(&supplied.program)),
+    );
     Ok(Model {
         sources,
         limits,
@@ -88,18 +90,18 @@ impl Model {
     }
 
     /// What `sarl check` says beyond the warnings: whether each algorithm suits the model. A model that is sound
-    /// but cannot be solved yet gets a warning, and one with nothing to solve gets nothing.
+    /// but has no method gets a warning, and one with nothing to solve gets nothing.
     pub(crate) fn verdict(&self) -> Diagnostics {
         let mut diagnostics = self.warnings.clone();
         for algorithm in &self.lowered.program.algorithms {
             diagnostics.extend(match Recipe::choose(self.subject(), algorithm) {
                 Ok(_) | Err(Diagnostic { code: Code::Missing, .. }) => None,
                 Err(fault @ Diagnostic { code: Code::Unsupported, .. }) => {
-                    Some(Diagnostic { code: Code::NotYet, ..fault })
+                    Some(Diagnostic { code: Code::Unsolvable, ..fault })
                 }
                 // Where nobody chose the algorithm, the model is not at fault.
                 Err(fault @ Diagnostic { code: Code::Method, .. }) if algorithm.span.is_none() => {
-                    Some(Diagnostic { code: Code::NotYet, ..fault })
+                    Some(Diagnostic { code: Code::Unsolvable, ..fault })
                 }
                 Err(fault) => Some(fault),
             });

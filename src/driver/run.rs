@@ -29,6 +29,12 @@ pub fn solve<'a>(plan: &Plan<'a>, run: &Run) -> Result<Solution<'a>, Error> {
             answer.notes.clear();
             learn(model, learning, run, &mut answer)
         }
+        Engine::Approximation(plan) => super::approximate::approximate(model, plan, run, &mut answer),
+        Engine::Search(search, is_exact) => super::search::search(model, search, *is_exact, run, &mut answer),
+        Engine::Enumeration => super::search::enumerate(model, run, &mut answer),
+        Engine::MeanField(population, steps) => {
+            super::population::populate(model, population, *steps, run, &mut answer)
+        }
         Engine::Tuner(tuning) => super::tune::tune(model, tuning, run, &mut answer),
     };
     solved.map_err(|fault| model.error(fault))?;

@@ -1,10 +1,11 @@
 //! A trajectory, a row at a time.
 
+use crate::approximate::population::Population;
 use crate::diagnostic::Diagnostic;
 use crate::model::Model;
 use crate::model::policy::Policy;
 use crate::model::simulator::{Simulator, Stream, stream};
-use crate::plan::support::{self, not_yet};
+use crate::plan::support;
 
 use crate::program::arithmetic::Word;
 
@@ -20,16 +21,15 @@ pub struct Trajectory<'a> {
     regime: usize,
     /// The state, the action and the observation of the last step.
     pub variables: Vec<Word>,
+    /// The costs of the last step, and then the shares of any population before it.
     pub costs: Vec<f64>,
+    pub population: Option<Population>,
 }
 
 impl<'a> Trajectory<'a> {
     /// Follows the saved policy, or else the model's own.
     pub fn new(model: &'a Model, saved: Option<&'a Policy>, seed: u64) -> Result<Self, Diagnostic> {
         let (program, routines) = (&model.program, &model.dynamics[0].routines);
-        if let Some(span) = program.population {
-            return Err(not_yet("a `population`", Some(span), "write the numbers of agents as state variables"));
-        }
         support::of_observations(model)?;
         let (mut simulator, mut rng) = (Simulator::new(program, routines), stream(seed, 0));
         simulator.reset(&mut rng).map_err(|fault| *fault)?;
@@ -41,7 +41,8 @@ impl<'a> Trajectory<'a> {
             step: 0,
             regime: 0,
             variables: Vec::new(),
-            costs: vec![0.0; program.costs.len()],
+            costs: Vec::new(),
+            population: Population::new(model)?,
         })
     }
 
@@ -51,6 +52,10 @@ impl<'a> Trajectory<'a> {
             self.regime += 1;
             simulator.switch(&regime.program, &model.dynamics[self.regime].routines);
         }
+        let agent = self.population.as_ref().map(|population| population.pick(simulator, rng));
+        self.costs.clear();
+        self.costs
+            .extend(model.program.costs.iter().map(|_| 0.0).chain(self.population.iter().flat_map(Population::shares)));
         match (self.saved.and_then(|policy| policy.at(self.step)), &model.dynamics[model.program.regimes.len()].tables)
         {
             (Some(rule), Ok(tables)) => {
@@ -63,7 +68,10 @@ impl<'a> Trajectory<'a> {
         }
         self.variables.clear();
         self.variables.extend(simulator.state.iter().chain(&simulator.action).chain(&simulator.observation));
-        simulator.step(&mut self.costs, rng)?;
+        simulator.step(&mut self.costs[..model.program.costs.len()], rng)?;
+        if let Some((population, from)) = self.population.as_mut().zip(agent) {
+            population.settle(from, simulator);
+        }
         self.step += 1;
         simulator.look(rng)
     }

@@ -7,7 +7,7 @@ use super::runs;
 use super::solve::Run;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, words};
-use crate::exact::{Effort, Judge, Method, Valuation};
+use crate::exact::{Effort, Judge, Method};
 use crate::hidden::controller::Controller;
 use crate::hidden::product::Unbuilt;
 use crate::learn::runner::{self, Budget, Learnt, Snapshot};
@@ -24,26 +24,17 @@ use crate::report::gradient::{Gradients, Surveyed};
 use crate::report::solution::{Answer, Graded, Status, Tracked};
 use crate::tune::descent::Tuning;
 use crate::tune::interval::{Request, simulate};
-use crate::tune::{Estimator, Point, Simulated};
+use crate::tune::{Estimator, Point, Simulated, situated};
 use rayon::prelude::*;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 const CURVE_POINTS: u64 = 20;
 
-pub(super) fn situated(mut fault: Fault, program: &Program, params: &[f64]) -> Fault {
-    let point: Vec<u64> = params.iter().map(|param| param.to_bits()).collect();
-    fault.message += &format!(", with {}", program.params.describe(&point));
-    fault
-        .help
-        .push("give each `param` bounds within which the model is sound, as in `param p = 0.5 in [0.1, 0.9]`".into());
-    fault
-}
-
 /// Lists the model afresh at these parameters.
 pub(super) fn exactly(model: &Model, program: &Program, params: &[f64]) -> Result<Graded, Fault> {
     let (mut own, mut faults) = (Program { regimes: Vec::new(), ..program.clone() }, Diagnostics::default());
-    own.params.slots.iter_mut().zip(params).for_each(|(slot, param)| slot.start = param.to_bits());
+    own.params.slots.iter_mut().zip(params).for_each(|(slot, &param)| slot.start = slot.word(param));
     let Ok(lowered) = Lowered::new(own, &model.limits, &mut faults) else {
         let first = faults
             .sorted()
@@ -87,17 +78,7 @@ pub fn by_simulation(model: &Simulated, request: &Request, seed: u64) -> Result<
         }));
         intervals.push(found.interval);
     }
-    let mut intervals = intervals.into_iter();
-    let objective = program
-        .objective
-        .as_ref()
-        .and_then(|_| intervals.next())
-        .map(|bounds| Valuation { bounds, ..Valuation::default() });
-    let constraints = intervals.by_ref().take(program.constraints.len()).collect();
-    Ok((
-        Graded { seed, objective, constraints, reports: intervals.collect(), is_simulated: true, ..Graded::default() },
-        warnings,
-    ))
+    Ok((Graded { seed, ..Graded::simulated(program, intervals.into_iter()) }, warnings))
 }
 
 pub(super) fn broken(program: &Program, graded: &Graded) -> impl Iterator<Item = Diagnostic> {
@@ -222,8 +203,7 @@ pub fn tune(model: &Model, tuning: &Tuning, run: &Run, answer: &mut Answer) -> R
         let mut own = tuning.clone();
         link(model, &mut own.models[0].1, seed, budget.deadline)?;
         let (learnt, fault) = own.learn(&oracle, &budget, &mut stream(seed, 0));
-        let fault = fault
-            .map(|fault| if model.supplied.is_some() { fault } else { situated(fault, program, &learnt.last.weights) });
+        let fault = fault.map(|fault| situated(fault, program, &learnt.last.weights));
         Ok((learnt, fault))
     })?;
     record(model, (run, &looks), &learnt, answer, |program, snapshot, steps, seed| {

@@ -36,8 +36,8 @@ impl Sight {
             mdp.successors(choice).for_each(|next| occurs[next * width + choice % width] = true);
         }
         let before = program.actions.start();
-        let later = (0..pairs).map(|pair| occurs[pair].then(|| (pair / width, &actions[pair % width], None)));
-        let first = tables.start.iter().map(|entry| Some((entry.0 as usize, &before, program.first_observation)));
+        let later = (0..pairs).map(|pair| occurs[pair].then(|| (pair / width, &actions[pair % width], &[][..])));
+        let first = tables.start.iter().map(|entry| Some((entry.0 as usize, &before, &program.first_observation[..])));
         let refusal = |limit| limits.refusal(limit, "listing the observations").label(observe.routine.span, "too many");
         let (mut machine, mut point) = (Machine::new(&observe.code), program.observations.start());
         let (mut numbers, mut row) = (BTreeMap::<Vec<i64>, usize>::new(), Vec::new());
@@ -53,7 +53,7 @@ impl Sight {
                     let Some(chance) = outcome.ok().filter(|_| observe.read(lane, &mut point)) else {
                         return is_sound = false;
                     };
-                    point[0] = start.unwrap_or(point[0]);
+                    start.iter().for_each(|&(slot, word)| point[slot] = word);
                     let fresh = numbers.len();
                     row.push((
                         *numbers.entry(point.iter().map(|&word| word as i64).collect()).or_insert(fresh),

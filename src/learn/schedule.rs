@@ -28,7 +28,12 @@ impl Schedule {
 
 impl Scheduler<'_> {
     pub fn at(&mut self, n: u64) -> f64 {
-        self.machine.set(Source::Update, &[(n as f64).to_bits()]);
+        self.at_time(n as f64)
+    }
+
+    #[inline]
+    pub fn at_time(&mut self, n: f64) -> f64 {
+        self.machine.set(Source::Update, &[n.to_bits()]);
         self.machine.run(Stage::State);
         self.machine.only().real(self.result)
     }

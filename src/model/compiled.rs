@@ -95,6 +95,12 @@ pub struct Routines {
 }
 
 impl Routines {
+    /// Instructions in one step, with a draw as several.
+    pub fn work(&self) -> usize {
+        let all = [&self.step, &self.observe].into_iter().chain(&self.policy);
+        all.map(|own| own.code.instructions() + 5 * own.code.draws().count()).sum()
+    }
+
     pub fn compile(program: &Program) -> Self {
         let plain = |routine, space| Compiled::new(program, routine, space, Default::default());
         let measured = program.measures().filter_map(|measure| measure.amount.as_ref());

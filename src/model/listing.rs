@@ -115,7 +115,7 @@ fn require_finite(program: &Program, routines: &Routines) -> Result<(), Diagnost
         None => Ok(()),
         Some((span, what)) => Err(Diagnostic::new(
             Code::Unsupported,
-            format!("a model with {what} cannot be listed, and a table policy for it is not supported yet"),
+            format!("a model with {what} cannot be listed, so it has no table policy"),
         )
         .label(span, what)
         .help("put it on a grid of integers, or write a `policy` with `param`s to tune")),

@@ -3,7 +3,7 @@
 #[cfg(test)]
 mod agreement;
 pub mod cells;
-mod compiled;
+pub mod compiled;
 mod expand;
 mod explain;
 mod faults;

@@ -10,7 +10,9 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::program::Program;
 use crate::program::arithmetic::Word;
 use crate::program::graph::Source;
-use rand::{Rng, RngExt, SeedableRng};
+use crate::program::law::Law;
+use crate::program::noise::Noise;
+use rand::SeedableRng;
 
 /// Every random number comes from one of these.
 pub type Stream = rand_chacha::ChaCha8Rng;
@@ -47,7 +49,7 @@ impl<'a> Runner<'a> {
         program: &Program,
         point: &mut [Word],
         score: &mut [f64],
-        rng: &mut impl Rng,
+        rng: &mut impl Noise,
     ) -> Result<(), Fault> {
         self.machine.run(Stage::Action);
         match self.machine.draw(rng) {
@@ -68,6 +70,11 @@ impl<'a> Runner<'a> {
     }
 }
 
+#[inline]
+fn between(rng: &mut impl Noise, low: i64, high: i64) -> Word {
+    rng.outcome(None, &Law::Between, &mut [low as Word, high as Word]).unwrap_or(low as Word)
+}
+
 fn first(found: Vec<Diagnostic>) -> Fault {
     Box::new(found.into_iter().next().unwrap_or_else(|| Diagnostic::new(Code::NotANumber, "a value is undefined")))
 }
@@ -84,6 +91,7 @@ pub struct Simulator<'a> {
     /// For each `param` of a scored program, the sum of `∇ log p` over the draws so far.
     pub score: Vec<f64>,
     next: Vec<Word>,
+    params: Vec<Word>,
 }
 
 impl<'a> Simulator<'a> {
@@ -99,6 +107,7 @@ impl<'a> Simulator<'a> {
             observation: program.observations.start(),
             score: vec![0.0; program.transition.scores.len()],
             next: program.states.start(),
+            params: Vec::new(),
         }
     }
 
@@ -109,12 +118,24 @@ impl<'a> Simulator<'a> {
         self.place(&state);
     }
 
-    pub fn set_params(&mut self, params: &[Word]) {
+    pub fn set_params(&mut self, params: &[f64]) {
+        self.params.clear();
+        self.params.extend(self.program.params.words(params));
         for runner in [&mut self.initial, &mut self.step, &mut self.observe].into_iter().chain(&mut self.policy) {
-            runner.machine.set(Source::Param, params);
+            runner.machine.set(Source::Param, &self.params);
             runner.machine.run(Stage::Params);
         }
         self.enter();
+    }
+
+    /// The step reads it from the next `set_params` on.
+    pub fn set_agent(&mut self, agent: usize) {
+        self.step.machine.set(Source::Agent, &[agent as Word]);
+    }
+
+    /// By position in the state's domain. The step reads them from the next `place` on.
+    pub fn set_shares(&mut self, shares: &[Word]) {
+        self.step.machine.set(Source::Share, shares);
     }
 
     /// One of the step's marks, in the present state.
@@ -140,7 +161,7 @@ impl<'a> Simulator<'a> {
     }
 
     /// Draws a first state and what is seen of it.
-    pub fn reset(&mut self, rng: &mut impl Rng) -> Result<(), Fault> {
+    pub fn reset(&mut self, rng: &mut impl Noise) -> Result<(), Fault> {
         self.initial.finish(self.program, &mut self.state, &mut self.score, rng).map_err(|mut fault| {
             fault.message += ", at the start";
             fault
@@ -148,14 +169,12 @@ impl<'a> Simulator<'a> {
         self.enter();
         self.action = self.program.actions.start();
         self.look(rng)?;
-        if let Some(start) = self.program.first_observation {
-            self.observation[0] = start;
-        }
+        self.program.first_observation.iter().for_each(|&(slot, word)| self.observation[slot] = word);
         Ok(())
     }
 
     /// Draws the observation of the present state.
-    pub fn look(&mut self, rng: &mut impl Rng) -> Result<(), Fault> {
+    pub fn look(&mut self, rng: &mut impl Noise) -> Result<(), Fault> {
         let machine = &mut self.observe.machine;
         machine.set(Source::State, &self.state);
         machine.set(Source::Action, &self.action);
@@ -181,7 +200,7 @@ impl<'a> Simulator<'a> {
     }
 
     /// Sets and offers the action of the file's policy.
-    pub fn choose(&mut self, rng: &mut impl Rng) -> Result<(), Fault> {
+    pub fn choose(&mut self, rng: &mut impl Noise) -> Result<(), Fault> {
         let Some(policy) = &mut self.policy else { return self.choose_uniformly(rng) };
         policy.machine.set(Source::State, &self.state);
         policy.machine.set(Source::Observation, &self.observation);
@@ -197,7 +216,7 @@ impl<'a> Simulator<'a> {
         }
     }
 
-    fn choose_uniformly(&mut self, rng: &mut impl Rng) -> Result<(), Fault> {
+    fn choose_uniformly(&mut self, rng: &mut impl Noise) -> Result<(), Fault> {
         let space = &self.program.actions;
         for _ in 0..MOST_MISSES {
             for (word, slot) in self.action.iter_mut().zip(&space.slots) {
@@ -212,7 +231,7 @@ impl<'a> Simulator<'a> {
                             .help(format!("add `policy {{ {} ~ normal(0, 1) }}`", slot.name)),
                     ));
                 };
-                *word = rng.random_range(low..=high) as Word;
+                *word = between(rng, low, high);
             }
             if self.offer()? {
                 return Ok(());
@@ -233,7 +252,7 @@ impl<'a> Simulator<'a> {
         if open.is_empty() {
             return Err(self.situated(Box::new(no_action(self.program)), false));
         }
-        self.action = space.point(open[rng.random_range(0..open.len())]);
+        self.action = space.point(open[between(rng, 0, open.len() as i64 - 1) as usize]);
         self.offer().map(drop)
     }
 
@@ -245,7 +264,7 @@ impl<'a> Simulator<'a> {
 
     /// Takes the offered action, and gives the amounts: the program's costs, then its measures'.
     #[inline]
-    pub fn step(&mut self, amounts: &mut [f64], rng: &mut impl Rng) -> Result<(), Fault> {
+    pub fn step(&mut self, amounts: &mut [f64], rng: &mut impl Noise) -> Result<(), Fault> {
         self.step
             .finish(self.program, &mut self.next, &mut self.score, rng)
             .map_err(|fault| self.situated(fault, true))?;

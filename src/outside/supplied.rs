@@ -6,7 +6,7 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::limits::Limits;
 use crate::model::Routines;
 use crate::program::Program;
-use crate::program::measure::MeasureKind;
+
 use crate::program::space::Slot;
 use crate::source::Supply;
 
@@ -27,7 +27,6 @@ pub struct Supplied {
 
 impl Supplied {
     pub fn open(program: &Program, supply: &Supply, limits: &Limits) -> Result<Self, Diagnostic> {
-        let is_estimated = program.objective.as_ref().is_some_and(|own| own.measure.kind == MeasureKind::Likelihood);
         let refusal =
             |message, span, help| Err(Diagnostic::new(Code::Method, message).label(span, "does not fit").help(help));
         if let Some(regime) = program.regimes.first() {
@@ -36,8 +35,8 @@ impl Supplied {
         }
         let (provider, program) = match supply {
             Supply::Program(command) => (Provider::Program(command.clone()), opened(program.clone(), |_| false)?),
-            Supply::Log(path) if is_estimated => {
-                let columns = [&program.observations.slots[..], &program.actions.slots].concat();
+            Supply::Log(path) if program.has_likelihood() => {
+                let columns = [&program.shown().slots[..], &program.actions.slots].concat();
                 (Provider::Log(Log::open(path, &columns, limits)?, columns), program.clone())
             }
             Supply::Log(_) if let Some(slot) = program.observations.slots.first() => {

@@ -1,6 +1,6 @@
 //! The plans for a listed model whose state is hidden.
 
-use super::support::{self, not_yet};
+use super::support::{self, no_method};
 use super::{Engine, Recipe, Settings, Subject, mismatch, objective};
 use crate::catalog::Family;
 use crate::diagnostic::{Diagnostic, words};
@@ -31,7 +31,7 @@ pub fn is_finite(model: &Model) -> bool {
         && !program.actions.slots.is_empty()
         && program.population.is_none()
         && program.roots.is_empty()
-        && program.measures().all(|measure| !matches!(measure.kind, MeasureKind::Mean | MeasureKind::Likelihood))
+        && !program.has_likelihood()
         && model.frame().is_ok()
 }
 
@@ -45,14 +45,14 @@ pub fn sight(model: &Model, limits: &Limits) -> Result<Arc<Sight>, Diagnostic> {
     let (program, routines, tables) = (&model.program, &model.dynamics[0].routines, model.frame()?);
     if let Some(regime) = program.regimes.first() {
         let help = "remove it, or make the regime a state variable that changes with a small probability";
-        return Err(not_yet("a regime in a model with observations", Some(regime.span), help));
+        return Err(no_method("a regime in a model with observations", Some(regime.span), help));
     }
     let own = |state| &tables.actions[tables.mdp.choices(state)];
     if let Some(state) = (1..tables.mdp.states()).find(|&state| own(state) != own(0)) {
         let [first, other] = [0, state].map(|state| words::quoted(&tables.state_key(program, state)));
         let (what, span) = ("an action whose availability depends on a hidden state", program.allow.first());
         let help = "allow it everywhere, and give it a cost or no effect where it makes no sense";
-        return Err(not_yet(what, span.map(|condition| condition.span), help)
+        return Err(no_method(what, span.map(|condition| condition.span), help)
             .help(format!("the states {first} and {other} allow different actions")));
     }
     support::of_observations(model)?;
@@ -76,7 +76,7 @@ pub fn recipe(subject: Subject, algorithm: &Algorithm) -> Result<Option<Recipe>,
     let (measure, sight) = (&objective(program)?.measure, sight(model, limits)?);
     if let Some(constraint) = program.constraints.first() {
         let help = "add its cost to the objective at a price, and watch it with a `report`";
-        return Err(not_yet("a constraint on a policy that acts on observations", Some(constraint.span), help));
+        return Err(no_method("a constraint on a policy that acts on observations", Some(constraint.span), help));
     }
     let is_average = measure.kind == MeasureKind::Average;
     let advice = match () {

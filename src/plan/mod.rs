@@ -1,9 +1,11 @@
 //! Picks a method, resolves its settings and checks its preconditions. The result is plain data.
 
+pub mod approximation;
 mod exact;
 mod gradient;
 pub mod hidden;
 mod learner;
+mod search;
 pub mod support;
 pub mod tune;
 mod values;
@@ -22,6 +24,7 @@ use crate::limits::Limits;
 use crate::model::Model;
 use crate::outside::supplied::Supplied;
 use crate::program::measure::Objective;
+use crate::program::space::Domain;
 use crate::program::{Algorithm, Program};
 use learner::Context;
 use serde::Serialize;
@@ -56,10 +59,20 @@ impl Subject<'_> {
 
 #[derive(Clone, Debug)]
 pub enum Engine {
-    Exact { method: Method, tolerance: f64 },
+    Exact {
+        method: Method,
+        tolerance: f64,
+    },
     Learner(Box<Learning>),
     Tuner(Box<crate::tune::descent::Tuning>),
     Hidden(std::sync::Arc<crate::hidden::sight::Sight>, hidden::Method),
+    Approximation(Box<approximation::Approximation>),
+    /// With whether its result can be graded exactly.
+    Search(Box<crate::approximate::search::Search>, bool),
+    /// Every candidate, exactly.
+    Enumeration,
+    /// With its steps.
+    MeanField(Box<crate::approximate::population::Population>, u64),
 }
 
 /// A setting as it will be used.
@@ -93,10 +106,25 @@ fn objective(program: &Program) -> Result<&Objective, Diagnostic> {
 impl Recipe {
     pub fn choose(subject: Subject, algorithm: &Algorithm) -> Result<Self, Diagnostic> {
         let Subject { model, limits, supplied } = subject;
-        support::of_algorithm(algorithm)?;
-        if !model.program.params.slots.is_empty() {
-            support::of_measures(&model.program)?;
-            return tune::recipe(subject, algorithm, objective(&model.program)?);
+        let (program, kind) = (&model.program, algorithm.kind);
+        let is_mean = program.objective.as_ref().is_some_and(|own| own.measure.is_mean)
+            && program.steered().is_none()
+            && supplied.is_none();
+        if program.population.is_some() || kind.family == Family::Population {
+            return approximation::population(subject, algorithm);
+        } else if program.has_likelihood() || kind.name == "recursive_mle" {
+            return approximation::likelihood(subject, algorithm);
+        } else if program.roots.is_empty()
+            && (kind.family == Family::Search || program.params.slots.iter().any(|slot| slot.domain != Domain::Real))
+        {
+            return search::recipe(subject, algorithm, objective(program)?);
+        } else if !program.roots.is_empty()
+            || kind.family == Family::Approximation
+            || (kind.name == "auto" && is_mean && !program.params.slots.is_empty())
+        {
+            return approximation::recipe(subject, algorithm);
+        } else if !program.params.slots.is_empty() {
+            return tune::recipe(subject, algorithm, objective(program)?);
         }
         if let Some(recipe) = hidden::recipe(subject, algorithm)? {
             return Ok(recipe);
@@ -109,6 +137,20 @@ impl Recipe {
             }
             (_, objective, tables) => learner::recipe(Context::new(subject, objective, tables)?, algorithm),
         }
+    }
+}
+
+impl Settings<'_> {
+    /// The plan, once every setting has been taken. The texts are its `detail`, its `why` and its `representation`.
+    fn recipe(
+        self,
+        algorithm: &'static str,
+        [detail, why, representation]: [&str; 3],
+        engine: Engine,
+    ) -> Result<Recipe, Diagnostic> {
+        let (label, [detail, why, representation]) =
+            (self.algorithm.label.clone(), [detail, why, representation].map(String::from));
+        Ok(Recipe { algorithm, label, detail, why, representation, settings: self.finish()?, engine })
     }
 }
 

@@ -1,7 +1,7 @@
 //! The plan for tuning a model's `param`s on its simulator.
 
 use super::learner::Context;
-use super::support::{self, not_yet};
+use super::support;
 use super::{Engine, Recipe, Settings, Subject, gradient, hidden, mismatch, unconstrained};
 use crate::catalog::Family;
 use crate::diagnostic::Diagnostic;
@@ -44,13 +44,7 @@ pub fn tunable(program: &Program, objective: &Objective) -> Result<Program, Diag
             term(&measure.avoiding),
         )
     };
-    if let Some(slot) = program.params.slots.iter().find(|slot| slot.domain != Domain::Real) {
-        Err(not_yet(
-            "a search over a finite `param`",
-            Some(slot.span),
-            "`sarl evaluate --set NAME=VALUE` gives one value",
-        ))
-    } else if let Some(slot) = program.actions.slots.first().filter(|_| program.policy.is_none()) {
+    if let Some(slot) = program.actions.slots.first().filter(|_| program.policy.is_none()) {
         let help = "add a `policy` block; or make the `param` a `const`, to find the best policy at that value";
         Err(mismatch("`param`s are tuned under the model's policy, and it has none", Some(slot.span), help))
     } else if let Some(apart) =
@@ -238,15 +232,11 @@ pub fn recipe(subject: Subject, algorithm: &Algorithm, objective: &Objective) ->
         steps,
     };
     let grading = if tuning.is_graded_exactly { "tables grade the result" } else { "a fresh run grades the result" };
-    Ok(Recipe {
-        algorithm: name,
-        label: algorithm.label.clone(),
-        detail: detail.into(),
-        why: why.into(),
-        representation: subject.representation("a simulator, in constant memory", grading),
-        settings: settings.finish()?,
-        engine: Engine::Tuner(Box::new(tuning)),
-    })
+    settings.recipe(
+        name,
+        [detail, why, &subject.representation("a simulator, in constant memory", grading)],
+        Engine::Tuner(Box::new(tuning)),
+    )
 }
 
 /// How `sarl gradient` will run on parameters.
@@ -260,6 +250,13 @@ pub struct Surveys {
 
 pub fn surveys(subject: Subject, names: &[String]) -> Result<Surveys, Diagnostic> {
     let (model, algorithm) = (subject.model, subject.model.program.algorithm());
+    if let Some(slot) = model.program.params.slots.iter().find(|slot| slot.domain != Domain::Real) {
+        return Err(mismatch(
+            "a finite `param` has no gradient",
+            Some(slot.span),
+            "`sarl solve` searches over its values",
+        ));
+    }
     let program = programs(subject, super::objective(&model.program)?)?.remove(0).1;
     let (mut settings, has_hessians) = (Settings::new(algorithm), algorithm.word("gain") == Some("newton"));
     let suits = |name: &&str| !RECURRING.contains(name) || model.tables().is_ok();

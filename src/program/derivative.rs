@@ -2,11 +2,41 @@
 
 use super::arithmetic::Opcode::{self, *};
 use super::graph::{Graph, NodeId, Op, Term};
+use super::law::Law;
 use hashbrown::HashMap;
 
 const ZERO: Term = Term::Real(0);
 
 pub fn derivative(graph: &mut Graph, of: Term, by: NodeId) -> Term {
+    differentiate(graph, of, by, false)
+}
+
+/// The same where each real draw keeps its quantile, and so moves with its arguments.
+pub fn pathwise(graph: &mut Graph, of: Term, by: NodeId) -> Term {
+    differentiate(graph, of, by, true)
+}
+
+/// The slope of an outcome `x` of a real law, given its arguments with their slopes.
+fn along_quantile(graph: &mut Graph, law: &Law, x: Term, arguments: &[(Term, Term)]) -> Term {
+    let (a, da) = arguments[0];
+    let (base, (part, whole), change) = match (law, arguments.get(1)) {
+        (Law::Normal, Some(&(sd, change))) => (da, (graph.apply(SubtractReal, x, a), sd), change),
+        (Law::Uniform, Some(&(b, db))) => {
+            let [part, whole] = [x, b].map(|own| graph.apply(SubtractReal, own, a));
+            (da, (part, whole), if db == da { ZERO } else { graph.apply(SubtractReal, db, da) })
+        }
+        _ => (ZERO, (graph.apply(SubtractReal, ZERO, x), a), da),
+    };
+    if change == ZERO {
+        return base;
+    }
+    let (ratio, is_point) = (graph.apply(Divide, part, whole), graph.apply(EqualReal, whole, ZERO));
+    let ratio = graph.select(is_point, ZERO, ratio);
+    let stretch = graph.apply(MultiplyReal, ratio, change);
+    graph.apply(AddReal, base, stretch)
+}
+
+fn differentiate(graph: &mut Graph, of: Term, by: NodeId, is_pathwise: bool) -> Term {
     let mut slopes: HashMap<NodeId, Term> = HashMap::from([(by, Term::real(1.0))]);
     let slope = |slopes: &HashMap<NodeId, Term>, term: Term| term.node().and_then(|id| slopes.get(&id).copied());
     for id in graph.cone([of]).into_iter().filter(|&id| id > by) {
@@ -15,6 +45,12 @@ pub fn derivative(graph: &mut Graph, of: Term, by: NodeId) -> Term {
         }
         let d = |term| slope(&slopes, term).unwrap_or(ZERO);
         let result = match graph.node(id).op {
+            Op::Draw(draw) if is_pathwise => {
+                let draw = graph.draws()[draw as usize].clone();
+                let arguments: Vec<_> = draw.arguments.iter().map(|&own| (own, d(own))).collect();
+                let slope = along_quantile(graph, &draw.law, Term::Node(id), &arguments);
+                graph.select(draw.guard, slope, ZERO)
+            }
             Op::Input(..) | Op::Draw(_) => ZERO,
             Op::Next(_, value) => d(value),
             Op::Select(condition, then, otherwise) => graph.select(condition, d(then), d(otherwise)),

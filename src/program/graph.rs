@@ -276,6 +276,11 @@ impl Graph {
         self.add(op, Facts::new(range, Reads::of(&[source])))
     }
 
+    /// The nodes of so many real `param`s.
+    pub fn params(&mut self, count: usize) -> Vec<NodeId> {
+        (0..count).filter_map(|slot| self.input(Source::Param, slot, None).node()).collect()
+    }
+
     /// Puts an input where a node was computed. What its users are known to read is then out of date.
     pub fn open(&mut self, id: NodeId, source: Source, slot: usize) {
         let node = &mut self.nodes[id as usize];

@@ -9,6 +9,7 @@ pub enum MeasureKind {
     Discounted,
     Total,
     Probability,
+    /// Only as written: a measure holds it as an average.
     Mean,
     Likelihood,
 }
@@ -35,13 +36,27 @@ pub struct Measure {
     pub steps: Option<u64>,
     /// What the state after the last step adds: a real.
     pub last: Option<Formula>,
+    /// An average that was written as a `mean`.
+    pub is_mean: bool,
     pub text: String,
     pub span: Span,
 }
 
 impl Measure {
     pub fn new(kind: MeasureKind, text: String, span: Span) -> Self {
-        Self { kind, amount: None, discount: 1.0, target: None, avoiding: None, steps: None, last: None, text, span }
+        let (is_mean, kind) = if kind == MeasureKind::Mean { (true, MeasureKind::Average) } else { (false, kind) };
+        Self {
+            kind,
+            is_mean,
+            amount: None,
+            discount: 1.0,
+            target: None,
+            avoiding: None,
+            steps: None,
+            last: None,
+            text,
+            span,
+        }
     }
 }
 

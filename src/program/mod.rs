@@ -6,6 +6,7 @@ pub mod derivative;
 pub mod graph;
 pub mod law;
 pub mod measure;
+pub mod noise;
 pub mod origin;
 pub mod rows;
 pub mod score;
@@ -52,6 +53,8 @@ pub struct Assertion {
 pub enum SettingValue {
     Number(f64),
     Word(&'static str),
+    /// With its period.
+    Probe(&'static str, Option<f64>),
     /// Constants, or formulas in `n` or in the state.
     Terms(Vec<Term>),
 }
@@ -120,8 +123,8 @@ pub struct Program {
     pub transition: Routine,
     /// Reads the state just entered and the action just taken.
     pub observe: Routine,
-    /// The value `start` of `observation`, where that depends on an action and none has been taken.
-    pub first_observation: Option<arithmetic::Word>,
+    /// For each observation that depends on the action, what it is before any has been taken.
+    pub first_observation: Vec<(usize, arithmetic::Word)>,
     /// `None` is uniform over the available actions.
     pub policy: Option<Routine>,
     pub costs: Vec<Formula>,
@@ -135,12 +138,25 @@ pub struct Program {
     /// The one to run, and then the other blocks.
     pub algorithms: Vec<Algorithm>,
     pub regimes: Vec<Regime>,
-    pub population: Option<Span>,
+    /// How many agents there are, and where that is said.
+    pub population: Option<(u64, Span)>,
     /// Whether its start or its transition has faults, and stands here only in part.
     pub is_partial: bool,
 }
 
 impl Program {
+    pub fn has_likelihood(&self) -> bool {
+        self.objective.as_ref().is_some_and(|own| own.measure.kind == measure::MeasureKind::Likelihood)
+    }
+
+    /// A place where a `param` acts on the states, the observations or the actions.
+    pub fn steered(&self) -> Option<Span> {
+        let mut routines = [&self.transition, &self.initial, &self.observe].into_iter().chain(&self.policy);
+        routines
+            .find(|own| own.values.iter().any(|&term| self.graph.reads(term).has(graph::Source::Param)))
+            .map(|own| own.span)
+    }
+
     /// What a policy may read.
     pub fn shown(&self) -> &Space {
         if self.observations.slots.is_empty() { &self.states } else { &self.observations }

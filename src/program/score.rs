@@ -17,8 +17,8 @@ pub struct Jump {
     pub how: &'static str,
 }
 
-/// The nodes that move with a parameter while the draws stand still.
-fn moving(graph: &Graph, roots: &[Term]) -> Result<HashSet<NodeId>, Jump> {
+/// The nodes that move with a parameter while the draws stand still or, if `is_pathwise`, keep their quantiles.
+pub fn moving(graph: &Graph, roots: &[Term], is_pathwise: bool) -> Result<HashSet<NodeId>, Jump> {
     let mut moving = HashSet::new();
     for id in graph.cone(roots.iter().copied()) {
         let (node, is_moved) =
@@ -26,7 +26,7 @@ fn moving(graph: &Graph, roots: &[Term]) -> Result<HashSet<NodeId>, Jump> {
         match node.op {
             Op::Input(Source::Param, _) => moving.extend([id]),
             _ if !is_moved => {}
-            Op::Draw(draw) => {
+            Op::Draw(draw) if !is_pathwise => {
                 let Draw { law, span, .. } = &graph.draws()[draw as usize];
                 if matches!(law, Law::Uniform) {
                     return Err(Jump { span: *span, how: "moves the ends of a distribution" });
@@ -119,9 +119,9 @@ fn partials(graph: &mut Graph, Draw { law, arguments, .. }: &Draw, outcome: Term
 }
 
 /// Gives a routine a score for each parameter, from the draws that its values and `amounts` read.
-fn add_scores(graph: &mut Graph, routine: &mut Routine, amounts: &[Term], params: &[NodeId]) -> Result<(), Jump> {
+pub fn add_scores(graph: &mut Graph, routine: &mut Routine, amounts: &[Term], params: &[NodeId]) -> Result<(), Jump> {
     let roots = [&routine.values[..], amounts].concat();
-    let moving = moving(graph, &roots)?;
+    let moving = moving(graph, &roots, false)?;
     if let Some(id) = routine.values.iter().filter_map(|value| value.node()).find(|id| moving.contains(id)) {
         return Err(Jump { span: graph.place(id, routine.span), how: "sets a variable with no draw in between" });
     }
@@ -157,8 +157,7 @@ pub fn scored(mut program: Program, is_second_order: bool) -> Result<Program, Ju
     if let Some(mark) = marks.iter().find(|mark| graph.reads(mark.term).has(Source::Param)) {
         return Err(Jump { span: mark.span, how: "decides what is allowed, or how an episode ends" });
     }
-    let params: Vec<NodeId> =
-        (0..program.params.slots.len()).filter_map(|slot| graph.input(Source::Param, slot, None).node()).collect();
+    let params = graph.params(program.params.slots.len());
     let terms: Vec<Term> = amounts.iter().flatten().map(|amount| amount.term).collect();
     add_scores(graph, &mut program.transition, &terms, &params)?;
     for routine in [&mut program.initial, &mut program.observe].into_iter().chain(&mut program.policy) {

@@ -69,6 +69,11 @@ pub struct Slot {
 }
 
 impl Slot {
+    #[inline]
+    pub fn word(&self, number: f64) -> Word {
+        if matches!(self.domain, Domain::Real) { number.to_bits() } else { number as i64 as Word }
+    }
+
     /// Of something that is no declared variable.
     pub fn new(name: &str, domain: Domain, span: Span) -> Self {
         Self { name: name.into(), start: domain.range().map_or(0, |range| range.0 as Word), domain, bounds: None, span }
@@ -95,6 +100,18 @@ impl Space {
         self.slots.chunk_by(|a, b| a.span == b.span && b.name.contains('[')).map(|slots| {
             slots[0].name.split_once('[').map_or((&*slots[0].name, slots, false), |(name, _)| (name, slots, true))
         })
+    }
+
+    /// The point whose variables have these numbers, a name's being its position.
+    pub fn words(&self, numbers: &[f64]) -> impl Iterator<Item = Word> {
+        self.slots.iter().zip(numbers).map(|(slot, &x)| slot.word(x))
+    }
+
+    pub fn numbers(&self, point: &[Word]) -> Vec<f64> {
+        let number = |(slot, &word): (&Slot, &Word)| {
+            if slot.domain == Domain::Real { f64::from_bits(word) } else { word as i64 as f64 }
+        };
+        self.slots.iter().zip(point).map(number).collect()
     }
 
     pub fn start(&self) -> Vec<Word> {

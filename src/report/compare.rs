@@ -3,7 +3,7 @@
 use super::figures::{columns, median, seconds};
 use super::json;
 use super::solution::{Answer, Graded};
-use super::text::{distance, heading, shown};
+use super::text::{aim, distance, heading, shown};
 use crate::diagnostic::words::{self, significant};
 use crate::model::Model;
 use serde_json::{Value, json};
@@ -24,10 +24,14 @@ pub fn text(model: &Model, entries: &[Entry]) -> String {
     let (program, constrained) = (&model.program, !model.program.constraints.is_empty());
     let optimum =
         entries.iter().find_map(|(_, answer)| answer.optimum.or(answer.bounds.filter(|bounds| bounds.is_within(1e-5))));
-    let heads = ["algorithm", "value", "gap", "worst gap"]
-        .into_iter()
-        .chain(constrained.then_some("over a bound"))
-        .chain(["steps", "time", ""]);
+    let is_analysed =
+        optimum.is_none() && entries.iter().any(|entry| entry.1.runs.iter().any(|run| run.analysis.is_some()));
+    let heads = if is_analysed {
+        ["algorithm", "value", "error", "worst error"]
+    } else {
+        ["algorithm", "value", "gap", "worst gap"]
+    };
+    let heads = heads.into_iter().chain(constrained.then_some("over a bound")).chain(["steps", "time", ""]);
     let mut rows = vec![heads.map(String::from).collect::<Vec<_>>()];
     for (name, answer) in entries {
         let values = || answer.runs.iter().filter_map(Graded::value);
@@ -52,6 +56,14 @@ pub fn text(model: &Model, entries: &[Entry]) -> String {
             gap(median(gaps())),
             gap(gaps().reduce(f64::max)),
         ];
+        if is_analysed {
+            let errors = || answer.runs.iter().filter_map(Graded::distance);
+            row.splice(
+                2..,
+                [median(errors()), errors().reduce(f64::max)]
+                    .map(|error| error.map_or(String::new(), |error| significant(error, 2))),
+            );
+        }
         row.extend(
             constrained
                 .then(|| median(answer.runs.iter().map(excess)).map_or(String::new(), |excess| significant(excess, 2))),
@@ -63,7 +75,13 @@ pub fn text(model: &Model, entries: &[Entry]) -> String {
         ]);
         rows.push(row);
     }
-    let objective = program.objective.as_ref().map(|objective| objective.text()).unwrap_or_default();
+    rows.iter_mut().filter(|_| program.objective.is_none()).for_each(|row| drop(row.remove(1)));
+    let objective = aim(program);
+    let meaning = if is_analysed {
+        "\nThe error is the distance of the `param`s from the solution, by a Newton step on a fresh run.\n"
+    } else {
+        ""
+    };
     let runs = entries
         .iter()
         .map(|entry| entry.1.runs.len())
@@ -71,5 +89,5 @@ pub fn text(model: &Model, entries: &[Entry]) -> String {
         .filter(|&runs| runs > 1)
         .map_or(String::new(), |runs| format!("; medians of {runs} runs on the same seeds"));
     let best = optimum.map_or(String::new(), |optimum| format!(": optimum {}", shown(optimum)));
-    format!("{}{objective}{best}{runs}\n\n{}", heading(model, ""), columns(&rows, |column| column > 0))
+    format!("{}{objective}{best}{runs}\n\n{}{meaning}", heading(model, ""), columns(&rows, |column| column > 0))
 }

@@ -59,9 +59,10 @@ pub fn curve(program: &Program, answer: &Answer, out: impl Write) -> io::Result<
         .constraints
         .iter()
         .flat_map(|constraint| [constraint.name.clone(), format!("{}_multiplier", constraint.name)]);
+    let params = program.params.slots.iter().map(|slot| slot.name.clone());
     let has_estimate = answer.curve.iter().any(|point| point.estimate.is_some());
     let heads = ["step", "seed", "value", "optimum"].into_iter().chain(has_estimate.then_some("estimate"));
-    writer.write_record(heads.map(String::from).chain(constraints))?;
+    writer.write_record(heads.map(String::from).chain(constraints).chain(params))?;
     for point in &answer.curve {
         let optimum = answer
             .regimes
@@ -74,7 +75,11 @@ pub fn curve(program: &Program, answer: &Answer, out: impl Write) -> io::Result<
             .enumerate()
             .flat_map(|(at, &value)| [known(value), point.multipliers.get(at).copied()]);
         let estimate = has_estimate.then(|| point.estimate.as_ref().map(|estimate| estimate.value));
-        let numbers = [point.value(), optimum.and_then(known)].into_iter().chain(estimate).chain(constraints);
+        let numbers = [point.value(), optimum.and_then(known)]
+            .into_iter()
+            .chain(estimate)
+            .chain(constraints)
+            .chain(point.params.iter().copied().map(Some));
         writer.write_record(
             [point.steps, point.seed]
                 .map(|n| n.to_string())

@@ -1,5 +1,6 @@
 //! Results for programs. Fields that do not apply are left out, and an infinity is a string.
 
+use super::approximation::{analysis_json, by_param, mean_field_json};
 use super::message::Message;
 use super::solution::{Answer, Graded, Size, Tracked, known};
 use crate::exact::Interval;
@@ -8,7 +9,6 @@ use crate::model::tables::Tables;
 use crate::plan::Recipe;
 use crate::program::Program;
 use crate::program::measure::Constraint;
-use crate::program::space::{Domain, Slot};
 use crate::structure::Structure;
 use crate::structure::dobrushin::Dobrushin;
 use crate::structure::unichain::{Verdict, Witness};
@@ -122,18 +122,10 @@ fn policy(program: &Program, tables: &Tables, run: &Graded) -> Option<Value> {
     Some(tables.states.sorted().into_iter().map(|state| (tables.state_key(program, state), actions(state))).collect())
 }
 
-/// An array is a flat list.
 fn params(program: &Program, run: Option<&Graded>) -> Option<Value> {
-    let mut tuned = run.into_iter().flat_map(|run| &run.params);
-    let mut value = |slot: &Slot| match slot.domain {
-        Domain::Real => number(tuned.next().copied().unwrap_or(f64::from_bits(slot.start))),
-        Domain::Range(..) => json!(slot.start as i64),
-        _ => json!(slot.domain.show(slot.start)),
-    };
-    let variables = program.params.variables().map(|(name, slots, is_array)| {
-        (name, if is_array { slots.iter().map(&mut value).collect() } else { value(&slots[0]) })
-    });
-    (!program.params.slots.is_empty()).then(|| variables.collect())
+    let (first, tuned) =
+        (program.params.numbers(&program.params.start()), run.map(|run| &run.params).filter(|own| !own.is_empty()));
+    (!first.is_empty()).then(|| by_param(program, tuned.unwrap_or(&first)))
 }
 
 fn coverage(program: &Program, tables: &Tables, answer: &Answer) -> Value {
@@ -144,7 +136,7 @@ fn coverage(program: &Program, tables: &Tables, answer: &Answer) -> Value {
 
 pub fn answer(model: &Model, answer: &Answer) -> Value {
     let (program, first) = (&model.program, answer.runs.first());
-    let run = |run: &Graded| json!({ "seed": run.seed, "value": run.value().map(number), "constraints": constraints(program, run), "params": params(program, Some(run)), "interval": run.objective.as_ref().and_then(|own| interval(run, own.bounds)) });
+    let has_reports = !program.reports.is_empty() || program.population.is_some();
     let learnt = |run: &Graded| {
         let Some(estimate) = &run.estimate else { return run.counted.map(|value| json!({ "value": number(value) })) };
         Some(
@@ -158,10 +150,21 @@ pub fn answer(model: &Model, answer: &Answer) -> Value {
             .iter()
             .zip(&run.reports)
             .map(|((name, _), &value)| (name.clone(), estimate(value)))
+            .chain(run.mean_field.iter().map(|own| ("share".into(), Some(json!(own.shares)))))
             .collect::<Value>()
     };
-    json!({
-        "status": answer.status,
+    let run = |run: &Graded| {
+        json!({
+            "seed": run.seed,
+            "value": run.value().map(number),
+            "constraints": constraints(program, run),
+            "params": params(program, Some(run)),
+            "interval": run.objective.as_ref().and_then(|own| interval(run, own.bounds)),
+            "reports": has_reports.then(|| reports(run)),
+            "distance": run.distance(),
+        })
+    };
+    json!({ "status": answer.status,
         "algorithm": answer.algorithm,
         "model": size(model),
         "value": first.and_then(Graded::value).map(number),
@@ -172,7 +175,12 @@ pub fn answer(model: &Model, answer: &Answer) -> Value {
         "policy": first.zip(model.frame().ok()).and_then(|(run, tables)| policy(program, tables, run)),
         "memory": first.and_then(|run| run.controller.as_ref()).map(|controller| controller.memory()),
         "params": params(program, first),
-        "reports": first.filter(|_| !program.reports.is_empty()).map(reports),
+        "reports": first.filter(|_| has_reports).map(reports),
+    "residuals": first.filter(|run| !run.residuals.is_empty()).map(|run| run.residuals.iter().map(|&own| json!({ "value": estimate(own), "interval": interval(run, own) })).collect::<Value>()),
+    "distance": first.and_then(Graded::distance),
+    "analysis": first.and_then(|run| run.analysis.as_ref()).map(|own| analysis_json(program, own)),
+    "agents": first.filter(|run| !run.agents.is_empty()).map(|run| run.agents.iter().map(|own| by_param(program, own)).collect::<Value>()),
+    "mean_field": first.and_then(|run| run.mean_field.as_deref()).map(mean_field_json),
         "estimate": first.and_then(learnt),
         "regimes": (!answer.regimes.is_empty()).then(|| answer.regimes.iter().map(regime).collect::<Value>()),
         "coverage": model.frame().ok().filter(|_| !answer.taken.is_empty()).map(|tables| coverage(program, tables, answer)),

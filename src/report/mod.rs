@@ -1,5 +1,6 @@
 //! Results and diagnostics as text, JSON and CSV. This makes strings and fills writers; only `cli` prints.
 
+mod approximation;
 pub mod compare;
 pub mod controller;
 pub mod csv;

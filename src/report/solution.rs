@@ -1,5 +1,7 @@
 //! What solving or evaluating gives.
 
+use crate::approximate::analysis::Analysis;
+use crate::approximate::mean_field::MeanField;
 use crate::diagnostic::Diagnostics;
 use crate::exact::{Interval, Valuation};
 use crate::model::mdp::Mdp;
@@ -66,6 +68,12 @@ pub struct Graded {
     pub is_simulated: bool,
     /// Where nothing can grade it: the optimum of the model that a learner counted.
     pub counted: Option<f64>,
+    /// The mean of each equation.
+    pub residuals: Vec<Interval>,
+    pub analysis: Option<Box<Analysis>>,
+    /// Each agent's last parameters, where there are several.
+    pub agents: Vec<Vec<f64>>,
+    pub mean_field: Option<Box<MeanField>>,
 }
 
 /// What a learner of values takes them to be.
@@ -142,6 +150,22 @@ impl Answer {
 }
 
 impl Graded {
+    /// From a confidence interval for each of the program's measures.
+    pub fn simulated(program: &Program, mut intervals: impl Iterator<Item = Interval>) -> Self {
+        let objective = program
+            .objective
+            .as_ref()
+            .and_then(|_| intervals.next())
+            .map(|bounds| Valuation { bounds, ..Valuation::default() });
+        let constraints = intervals.by_ref().take(program.constraints.len()).collect();
+        Self { objective, constraints, reports: intervals.collect(), is_simulated: true, ..Self::default() }
+    }
+
+    /// The length of Newton's step from the parameters to the solution.
+    pub fn distance(&self) -> Option<f64> {
+        Some(self.analysis.as_ref()?.remaining.as_ref()?.0.iter().map(|step| step * step).sum::<f64>().sqrt())
+    }
+
     /// For a result that nothing can evaluate.
     pub fn ungraded(program: &Program) -> Self {
         let unknown = |count| vec![Interval::EVERYTHING; count];

@@ -1,23 +1,27 @@
 //! Results for people: what it is worth, how sure that is, and what to do, on one screen.
 
 use super::figures::{columns, digits, median, percent, range, seconds};
-use super::policy;
 use super::solution::{Answer, Graded, Size, Status, Tracked, known};
+use super::{approximation, policy};
 use crate::diagnostic::words::{self, count};
 use crate::exact::Interval;
 use crate::model::Model;
 use crate::model::tables::Tables;
 use crate::plan::Recipe;
-use crate::program::Program;
 use crate::program::measure::Constraint;
-use crate::program::space::Slot;
+use crate::program::{Formula, Program};
+
 use crate::structure::Structure;
 use crate::structure::dobrushin::Dobrushin;
 use crate::structure::unichain::{Verdict, Witness};
 
 pub fn heading(model: &Model, remark: &str) -> String {
     let title = model.program.title.as_ref().map_or(String::new(), |title| words::excerpt(title, 200) + "\n");
-    let Ok(Size { states, choices, transitions }) = model.tables().map(|tables| Size::of(&tables.mdp)) else {
+    let tables = model
+        .tables()
+        .ok()
+        .filter(|_| !model.program.states.slots.is_empty() || !model.program.actions.slots.is_empty());
+    let Some(Size { states, choices, transitions }) = tables.map(|tables| Size::of(&tables.mdp)) else {
         return title;
     };
     format!(
@@ -89,10 +93,7 @@ pub fn plan(model: &Model, recipe: &Recipe) -> String {
     let (program, code) = (&model.program, &model.dynamics[0].routines.step.code);
     let step =
         format!("{} and {} a step", count(code.instructions(), "instruction"), count(code.draws().count(), "draw"));
-    let mut rows = vec![[
-        "objective".to_string(),
-        program.objective.as_ref().map(|objective| objective.text()).unwrap_or_default(),
-    ]];
+    let mut rows = vec![["objective".to_string(), aim(program)]];
     rows.extend(program.constraints.iter().map(|constraint| ["constraint".into(), statement(constraint)]));
     rows.push(["code".into(), step]);
     rows.push(["representation".into(), recipe.representation.clone()]);
@@ -109,6 +110,17 @@ pub fn plan(model: &Model, recipe: &Recipe) -> String {
         columns(&rows.into_iter().map(Vec::from).collect::<Vec<_>>(), |_| false),
         columns(&settings, |_| false)
     )
+}
+
+/// What is asked of the model.
+pub fn aim(program: &Program) -> String {
+    match (&program.objective, &program.roots[..]) {
+        (Some(objective), _) => objective.text(),
+        (None, []) => "none".into(),
+        (None, roots) => {
+            format!("find {}", words::list(roots.iter().map(|root| format!("mean({}) == 0", root.name)), 3))
+        }
+    }
 }
 
 fn statement(constraint: &Constraint) -> String {
@@ -155,6 +167,14 @@ pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> 
             .zip(&run.reports)
             .map(|((name, _), &value)| vec![format!("report {name}"), shown(value)]),
     );
+    let residual = |(root, &mean): (&Formula, &Interval)| {
+        vec![
+            format!("mean({})", root.name),
+            words::significant(mean.middle(), 2),
+            format!("simulated: with 95% confidence, from {}", range(mean)),
+        ]
+    };
+    rows.extend(program.roots.iter().zip(&run.residuals).map(residual).take(8));
     rows.extend(run.counted.map(|value| {
         vec![
             "in the counted model".into(),
@@ -185,13 +205,11 @@ pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> 
     }
     text += &columns(&rows, |column| column == 1);
     text += &spread(answer);
-    let param = |(slot, &value): (&Slot, &f64)| vec![slot.name.clone(), words::significant(value, 5)];
     let policy = match (&run.controller, model.frame()) {
         (Some(controller), _) => super::controller::text(program, controller),
         (None, Ok(tables)) if run.policy.at(0).is_some() => policy::show(program, tables, &run.policy),
-        _ => {
-            columns(&program.params.slots.iter().zip(&run.params).map(param).collect::<Vec<_>>(), |column| column == 1)
-        }
+        _ if let Some(found) = &run.mean_field => approximation::mean_field(program, found),
+        _ => approximation::params(program, run),
     };
     for part in answer.notes.iter().map(|note| format!("{note}\n")).chain([policy]).filter(|part| !part.is_empty()) {
         text += &format!("\n{part}");
@@ -221,6 +239,7 @@ fn work(answer: &Answer) -> String {
         (Some(kind), Some(steps)) => {
             let runs = if answer.runs.len() > 1 { format!("{} runs of ", answer.runs.len()) } else { String::new() };
             let ending = match answer.status {
+                Status::Diverged if answer.diagnostics.has_errors() => "; diverged",
                 Status::Diverged => "; diverged, so try a smaller step or none",
                 Status::Limit => "; stopped by the time limit",
                 Status::Interrupted => "; interrupted",
@@ -257,7 +276,7 @@ fn certainty(answer: &Answer, value: Option<Interval>) -> String {
         (_, _, Some(optimum), Some(value)) => {
             format!("optimum {}, {} away", shown(optimum), distance((value - optimum.middle()).abs(), optimum))
         }
-        _ if answer.steps.is_some() => "the policy's exact value".into(),
+        _ if answer.steps.is_some() && answer.runs[0].analysis.is_none() => "the policy's exact value".into(),
         _ => String::new(),
     }
 }

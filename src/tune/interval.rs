@@ -11,7 +11,7 @@ use rand::Rng;
 
 /// An average's interval comes from the means of this many batches, with Student's quantile for one fewer. Each is
 /// made of shorter spells, which show whether batches are long beside the mixing time.
-const BATCHES: usize = 20;
+pub const BATCHES: usize = 20;
 const QUANTILE: f64 = 2.093;
 const SPELLS: usize = 8;
 /// Spells that are correlated by more than this leave batches correlated too.
@@ -40,6 +40,12 @@ pub fn simulate(model: &Simulated, measure: usize, request: &Request, rng: &mut 
     if walk.is_endless() { average(walk, request, rng) } else { episodes(walk, is_chance, request, rng) }
 }
 
+/// From the means of `BATCHES` batches.
+pub fn of_batches(means: &Array1<f64>) -> Interval {
+    let error = QUANTILE * means.std(1.0) / (BATCHES as f64).sqrt();
+    if error.is_finite() { Interval::around(means.sum() / BATCHES as f64, error) } else { Interval::EVERYTHING }
+}
+
 /// The first batch is thrown away as warm-up, and the second too, to make a tenth of the run.
 fn average(mut walk: Walk, request: &Request, rng: &mut Stream) -> Result<Simulation, Fault> {
     let (mut means, length) =
@@ -55,12 +61,13 @@ fn average(mut walk: Walk, request: &Request, rng: &mut Stream) -> Result<Simula
     }
     let spells = means.slice(s![2 * SPELLS..]);
     let batches: Array1<f64> = spells.exact_chunks(SPELLS).into_iter().map(|own| own.sum() / SPELLS as f64).collect();
-    let (mean, error) = (batches.sum() / BATCHES as f64, QUANTILE * batches.std(1.0) / (BATCHES as f64).sqrt());
+    let interval = of_batches(&batches);
+    let (mean, error) = (batches.sum() / BATCHES as f64, interval.width() / 2.0);
     let centred = &spells - mean;
     let lagged = centred.slice(s![1..]).dot(&centred.slice(s![..-1]));
     let is_reliable = lagged <= MOST_CORRELATION * centred.dot(&centred) || error <= 1e-12 * mean.abs();
     let is_known = length > 0 && error.is_finite();
-    Ok(if is_known { Simulation { interval: Interval::around(mean, error), is_reliable } } else { UNKNOWN })
+    Ok(if is_known { Simulation { interval, is_reliable } } else { UNKNOWN })
 }
 
 /// Episodes are independent. The last is finished though the steps have run out, or long ones would be missed.

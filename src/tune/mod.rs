@@ -3,7 +3,7 @@
 mod critic;
 mod curvature;
 pub mod descent;
-mod differences;
+pub mod differences;
 pub mod interval;
 mod pairs;
 mod phantoms;
@@ -41,12 +41,7 @@ impl Simulated {
 
     /// Instructions in one step.
     pub fn work(&self) -> usize {
-        let Routines { step, observe, policy, .. } = &self.routines;
-        [step, observe]
-            .into_iter()
-            .chain(policy)
-            .map(|own| own.code.instructions() + 5 * own.code.draws().count())
-            .sum()
+        self.routines.work()
     }
 }
 
@@ -144,4 +139,16 @@ pub fn extent(program: &Program, at: usize, value: f64) -> (f64, f64, f64) {
     let (low, high) = slot.bounds.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
     let start = f64::from_bits(slot.start).abs();
     (low, high, (high - low).min(if slot.bounds.is_some() { 10.0 } else { 1.0 } * start.max(value.abs()).max(1.0)))
+}
+
+/// A fault of the model, with the parameters at which it was met.
+pub fn situated(mut fault: Fault, program: &Program, params: &[f64]) -> Fault {
+    if fault.code.is_of_values() {
+        fault.message +=
+            &format!(", with {}", program.params.describe(&program.params.words(params).collect::<Vec<_>>()));
+        fault.help.push(
+            "give each `param` bounds within which the model is sound, as in `param p = 0.5 in [0.1, 0.9]`".into(),
+        );
+    }
+    fault
 }

@@ -85,7 +85,7 @@ impl<'a> Walk<'a> {
     }
 
     pub fn set_params(&mut self, params: &[f64]) {
-        self.simulator.set_params(&params.iter().map(|param| param.to_bits()).collect::<Vec<_>>());
+        self.simulator.set_params(params);
     }
 
     /// `∇ log p` of the last step's draws.

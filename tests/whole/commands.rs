@@ -26,11 +26,11 @@ fn every_model_is_built_in_and_prints_as_a_file_that_checks() {
 }
 
 #[test]
-fn what_has_no_method_is_refused_and_not_ignored() {
-    for model in ["adoption", "hidden_levels", "tangent_root", "slow_level"] {
-        let output = Folder::new().run(&format!("solve models:{model} --algorithm auto --json"));
-        assert!(output.exit == 1 && said(&output.json()).contains("not supported yet"), "{model}: {output:?}");
+fn every_built_in_model_has_a_plan() {
+    for (name, _) in models_in("models").into_iter().filter(|model| model.0 != "hidden_levels") {
+        assert!(sarl(&format!("plan models:{name}"))["algorithm"].is_string(), "{name}");
     }
+    assert!(said(&sarl("solve models:hidden_levels")).contains("--data"));
 }
 
 #[test]

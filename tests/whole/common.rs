@@ -158,6 +158,11 @@ pub fn proved(result: &Value, wanted: f64) {
     );
 }
 
+#[track_caller]
+pub fn within(got: &Value, wanted: f64, distance: f64) {
+    assert!((number(got) - wanted).abs() <= distance, "{got} is not within {distance} of {wanted}");
+}
+
 pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     let mut values: Vec<f64> = values.into_iter().collect();
     values.sort_by(f64::total_cmp);

@@ -183,3 +183,12 @@ fn what_does_not_suit_a_hidden_state_is_refused() {
         refuses(&Folder::with(format!("{TIGER}\n{addition}")), line, code, words);
     }
 }
+
+#[test]
+fn an_observation_formula_may_read_the_action() {
+    // Looking shows the side, so the best is to look once and then name it for ever.
+    let model = "states 2; initial = uniform; transition = identity; actions look, first, second\n\
+        observation y = action == look and state == 1\n\
+        maximize discounted(if action == look then 0 else if (action == second) == (state == 1) then 1 else -9, 0.5)";
+    near(&Folder::with(model).json("solve m.mdp")["value"], 1.0, 1e-3);
+}

@@ -1,5 +1,6 @@
 //! Tests of the whole product, through the program and through the library's public functions.
 
+mod approximation;
 mod commands;
 mod common;
 mod constraints;
@@ -12,13 +13,16 @@ mod hard_constraints;
 mod hidden;
 mod language;
 mod learning;
+mod likelihood;
 mod limits;
 mod logs;
 mod manual;
 mod mutation;
 mod parameters;
+mod populations;
 #[cfg(unix)]
 mod programs;
+mod searches;
 mod slips;
 mod small;
 mod structure;
