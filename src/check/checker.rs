@@ -122,7 +122,7 @@ impl<'a, 'b> Checker<'a, 'b> {
         let reports = self.reports();
         let population = self.population();
         let algorithms = self.algorithms();
-        self.expectations();
+
         self.rescaled.warn(self.diagnostics);
         self.require_something();
         self.warn_of_unused();

@@ -10,6 +10,7 @@ mod checker;
 mod data;
 mod distribution;
 mod dynamics;
+mod expectation;
 mod expression;
 mod fold;
 mod matrix;
@@ -35,6 +36,8 @@ use crate::syntax::load::Syntax;
 use checker::Checker;
 use symbols::Text;
 
+pub use expectation::Expectation;
+
 /// The program, if its variables are sound. Other parts that are at fault are reported and left out, so that the
 /// same run can go on to find the faults that depend on the state.
 pub fn check(
@@ -42,10 +45,10 @@ pub fn check(
     sources: &mut Sources,
     limits: &Limits,
     diagnostics: &mut Diagnostics,
-) -> Option<Program> {
+) -> Option<(Program, Vec<Expectation>)> {
     let text = Text::of(syntax);
     let mut checker = Checker::new(&text, sources, limits, diagnostics);
-    let changes = checker.regimes();
+    let (changes, expectations) = (checker.regimes(), checker.expectations());
     let mut program = checker.finish()?;
     let mut text = text.clone();
     for change in changes {
@@ -54,5 +57,5 @@ pub fn check(
         let later = later.filter(|later| !program.is_partial && !later.is_partial);
         program.regimes.extend(later.and_then(|later| change.into_regime(&program, later, diagnostics)));
     }
-    Some(program)
+    Some((program, expectations))
 }

@@ -3,8 +3,8 @@
 use super::array::{DECIMAL_COMMA, may_have_decimal_commas};
 use super::checker::Checker;
 use super::scope::Scope;
-use super::symbols::{defined_name, duplicate};
-use super::value::Type;
+use super::symbols::duplicate;
+
 use crate::diagnostic::{Checked, Code, Diagnostic, Reported, Span, words};
 use crate::program::Formula;
 use crate::program::measure::{Constraint, Measure, MeasureKind, Objective, Relation};
@@ -319,40 +319,5 @@ impl<'a> Checker<'a, '_> {
         let declaration = self.only("population", "the population")?;
         let DeclarationKind::Population(size) = &declaration.kind else { return None };
         self.constant_count(size, "a population", 1).ok().map(|size| (size, declaration.head))
-    }
-
-    /// Checks each `expect`. The program does not keep them, so no solver can see one.
-    pub fn expectations(&mut self) {
-        let text = self.text;
-        let reports = text
-            .with_keyword("report")
-            .filter_map(|d| if let DeclarationKind::Report(name, _) = &d.kind { Some(name) } else { None });
-        let mut known: Vec<&str> =
-            text.with_keyword("param").filter_map(defined_name).chain(reports).map(|name| &*name.text).collect();
-        known.extend(text.with_keyword("population").map(|_| "share"));
-        let is_in_doubt = ["param", "report", "population"].iter().any(|keyword| text.may_have_lost(keyword));
-        for declaration in text.with_keyword("expect") {
-            let DeclarationKind::Expect { name, value, within } = &declaration.kind else { continue };
-            let mut numbers = |expr: &'a Expr| {
-                self.constant(expr, "a known answer").and_then(|value| self.terms_as(&value, Type::Real, expr.span))
-            };
-            let _ = numbers(value);
-            if let Some(within) = within
-                && numbers(within).is_ok_and(|terms| terms.iter().any(|term| term.number() < Some(0.0)))
-            {
-                let diagnostic = Diagnostic::new(Code::Domain, "a tolerance cannot be negative");
-                self.diagnostics
-                    .push(diagnostic.label(within.span, "below 0").help("write how far off the answer may be"));
-            }
-            if let Some(name) = name.as_ref().filter(|name| !known.contains(&&*name.text) && !is_in_doubt) {
-                let diagnostic = Diagnostic::new(
-                    Code::UnknownName,
-                    format!("there is no `param` or `report` called `{}`", name.text),
-                );
-                self.diagnostics.push(
-                    diagnostic.label(name.span, "unknown name").help(words::suggest(&name.text, known.iter().copied())),
-                );
-            }
-        }
     }
 }

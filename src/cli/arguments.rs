@@ -55,6 +55,9 @@ pub enum Command {
     /// Show the method and every setting that `solve` would use, and why
     #[command(after_help = "Example: sarl plan models:two_state")]
     Plan(Plan),
+    /// Solve models and hold each against its known answers
+    #[command(after_help = "Example: sarl bench my_models/")]
+    Bench(Bench),
     /// List the built-in models, or print one
     #[command(after_help = "Example: sarl models inventory > mine.mdp")]
     Models {
@@ -148,6 +151,22 @@ pub struct Check {
     pub changes: Changes,
     #[command(flatten)]
     pub method: Method,
+}
+
+#[derive(Args)]
+pub struct Bench {
+    /// Files, folders or `models:NAME` [default: the built-in library]
+    #[arg(value_name = "PATH")]
+    pub paths: Vec<PathBuf>,
+    /// The seed of every learner
+    #[arg(long, default_value_t = 0, value_name = "N")]
+    pub seed: u64,
+    /// Fail a model that takes longer to solve
+    #[arg(long, value_name = "SECONDS", value_parser = duration)]
+    pub time_limit: Option<Duration>,
+    /// Change a limit on the input's size
+    #[arg(long, value_name = "NAME=VALUE")]
+    pub limit: Vec<String>,
 }
 
 #[derive(Args)]

@@ -1,6 +1,7 @@
 //! The command line: a file for each command. Only this module prints.
 
 mod arguments;
+mod bench;
 mod check;
 mod compare;
 mod console;
@@ -59,6 +60,7 @@ fn run(arguments: Arguments, console: &Console) -> Result<Exit, Error> {
         },
     )?;
     pool.install(|| match &arguments.command {
+        Command::Bench(bench) => bench::run(bench, console),
         Command::Check(check) => check::run(check, console),
         Command::Solve(solve) => solve::solve(solve, console),
         Command::Evaluate(evaluate) => solve::evaluate(evaluate, console),

@@ -51,6 +51,7 @@ codes! {
     Usage = "E304",
     Output = "E305",
     Infeasible = "E306",
+    Unmet = "E307",
     Rescaled = "W001",
     Unused = "W002",
     Unreachable = "W003",

@@ -1,6 +1,7 @@
 //! The stages in order: load, check, plan, solve. This is the library's face, and the command line's too.
 
 mod approximate;
+pub mod bench;
 pub mod evaluate;
 pub mod gradient;
 pub mod hidden;

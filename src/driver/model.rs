@@ -22,6 +22,7 @@ pub struct Model {
     pub(crate) warnings: Diagnostics,
     pub(crate) lowered: Lowered,
     pub(crate) supplied: Option<Supplied>,
+    pub(crate) expectations: Vec<crate::check::Expectation>,
     structure: OnceLock<Structure>,
     pub(crate) seconds: f64,
 }
@@ -29,10 +30,11 @@ pub struct Model {
 /// Checks names, types and shapes, lists the states, and checks every transition and cost.
 pub fn check(source: Source) -> Result<Model, Error> {
     let (began, Source { mut sources, syntax, limits, mut diagnostics, seconds }) = (Instant::now(), source);
-    let program = with_deep_stack(|| {
+    let checked = with_deep_stack(|| {
         let syntax = syntax;
         crate::check::check(&syntax, &mut sources, &limits, &mut diagnostics)
     })?;
+    let (program, expectations) = checked.unzip();
     let lowered = program.and_then(|program| Lowered::new(program, &limits, &mut diagnostics).ok());
     let sources = Arc::new(sources);
     let Some(lowered) = lowered.filter(|_| !diagnostics.has_errors()) else {
@@ -51,6 +53,7 @@ pub fn check(source: Source) -> Result<Model, Error> {
         warnings: diagnostics,
         lowered,
         supplied,
+        expectations: expectations.unwrap_or_default(),
         structure,
         seconds: seconds + began.elapsed().as_secs_f64(),
     })

@@ -1,7 +1,7 @@
 //! A trajectory, a row at a time.
 
 use crate::approximate::population::Population;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, words};
 use crate::model::Model;
 use crate::model::policy::Policy;
 use crate::model::simulator::{Simulator, Stream, stream};
@@ -9,7 +9,11 @@ use crate::plan::support;
 
 use crate::program::arithmetic::Word;
 
+use crate::program::space::{Domain, Slot};
+use crate::report::csv::real;
 use rand::RngExt;
+use serde_json::json;
+use std::io::{self, Write};
 
 pub struct Trajectory<'a> {
     model: &'a Model,
@@ -75,4 +79,56 @@ impl<'a> Trajectory<'a> {
         self.step += 1;
         simulator.look(rng)
     }
+}
+
+/// Writes rows as they come, so that memory is constant. No name holds a comma or a quote, so no cell needs escaping.
+pub fn rows(
+    trajectory: &mut Trajectory,
+    steps: u64,
+    is_json: bool,
+    out: &mut impl Write,
+) -> io::Result<Option<Diagnostic>> {
+    let program = &trajectory.model.program;
+    let slots: Vec<&Slot> =
+        [&program.states, &program.actions, &program.observations].into_iter().flat_map(|space| &space.slots).collect();
+    let names = slots.iter().map(|slot| &*slot.name).chain(program.costs.iter().map(|cost| &*cost.name));
+    let share = |state: u64| format!("share.{}", program.states.key(&program.states.point(state)).replace(',', "."));
+    let shares: Vec<String> =
+        (0..trajectory.population.as_ref().map_or(0, |own| own.counts.len() as u64)).map(share).collect();
+    let names = names.chain(shares.iter().map(String::as_str));
+    // No name has a dot, so no two columns are called alike.
+    let names: Vec<&str> =
+        ["step"].into_iter().chain(names.map(|name| if name == "step" { "step.1" } else { name })).collect();
+    if is_json {
+        write!(out, "{{\"schema\": 1, \"columns\": {}, \"rows\": [", json!(names))?;
+    } else {
+        writeln!(out, "{}", names.join(","))?;
+    }
+    for step in 0..steps {
+        if let Err(mut fault) = trajectory.advance() {
+            fault.message += &format!(", at step {}", words::grouped(step));
+            return Ok(Some(*fault));
+        }
+        write!(
+            out,
+            "{}{step}",
+            if !is_json {
+                ""
+            } else if step == 0 {
+                "\n["
+            } else {
+                ",\n["
+            }
+        )?;
+        for (slot, &word) in slots.iter().zip(&trajectory.variables) {
+            match slot.domain {
+                Domain::Named(_) if is_json => write!(out, ",\"{}\"", slot.domain.show(word))?,
+                Domain::Real => write!(out, ",{}", real(f64::from_bits(word)))?,
+                _ => write!(out, ",{}", slot.domain.show(word))?,
+            }
+        }
+        trajectory.costs.iter().try_for_each(|&cost| write!(out, ",{}", real(cost)))?;
+        out.write_all(if is_json { b"]" } else { b"\n" })?;
+    }
+    Ok(None)
 }

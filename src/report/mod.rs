@@ -1,6 +1,7 @@
 //! Results and diagnostics as text, JSON and CSV. This makes strings and fills writers; only `cli` prints.
 
 mod approximation;
+pub mod bench;
 pub mod compare;
 pub mod controller;
 pub mod csv;

@@ -2,19 +2,9 @@
 
 use crate::diagnostic::{Code, Diagnostic, words};
 
-macro_rules! embed {
-    ($folder:literal: $($name:literal)*) => {
-        &[$(($name, include_str!(concat!("../../", $folder, "/", $name, ".mdp"))),)*]
-    };
-}
-
-pub const MODELS: &[(&str, &str)] = embed!("models":
-    "adoption" "courier" "degree_mode" "diffusion_value" "gambler" "hidden_levels" "inventory" "machines"
-    "modulation" "regulator" "replacement" "scatter" "service_rate" "slow_level" "tandem" "tandem_discounted"
-    "tangent_root" "tiger" "two_state" "two_state_gradient" "two_state_tracking"
-);
-
-const MODULES: &[(&str, &str)] = embed!("stdlib": "queues");
+/// Names and texts.
+pub const MODELS: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/models.rs"));
+const MODULES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/stdlib.rs"));
 
 pub fn model(name: &str) -> Result<&'static str, Diagnostic> {
     find(MODELS, name).ok_or_else(|| {

@@ -101,6 +101,30 @@ impl Origin {
     }
 }
 
+/// The path itself or, for a folder, the models in it and below it, by name. Hidden files and links to folders are passed over.
+pub fn models_in(path: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
+    if !path.is_dir() {
+        return Ok(vec![path.into()]);
+    }
+    let (mut folders, mut files) = (vec![path.to_path_buf()], Vec::new());
+    while let Some(folder) = folders.pop() {
+        let entries = std::fs::read_dir(&folder).map_err(|error| Origin::Path(folder).unreadable(&error))?;
+        for entry in entries.flatten().filter(|entry| !entry.file_name().to_string_lossy().starts_with('.')) {
+            match entry.path() {
+                inner if entry.file_type().is_ok_and(|kind| kind.is_dir()) => folders.push(inner),
+                file if file.extension().is_some_and(|own| own.eq_ignore_ascii_case("mdp")) => files.push(file),
+                _ => {}
+            }
+        }
+    }
+    files.sort();
+    let none = || {
+        Diagnostic::new(Code::Unreadable, format!("`{}` holds no `.mdp` file", path.display()))
+            .help("name a folder of models, or the files themselves")
+    };
+    if files.is_empty() { Err(none()) } else { Ok(files) }
+}
+
 fn missing_help(path: &Path) -> String {
     let wanted = path.file_name().unwrap_or_default().to_string_lossy();
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));

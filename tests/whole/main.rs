@@ -13,6 +13,7 @@ mod hard_constraints;
 mod hidden;
 mod language;
 mod learning;
+mod library;
 mod likelihood;
 mod limits;
 mod logs;
