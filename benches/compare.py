@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 HERE = Path(__file__).resolve().parent
 
@@ -19,7 +20,7 @@ WORKLOADS = [
 ]
 
 
-def run(command: list[str]) -> tuple[dict[str, float], float, float]:
+def run(command: list[str]) -> tuple[dict[str, Any], float, float]:
     """The JSON on the last lines of its output, its seconds from start to exit, and its peak memory in MB."""
     began = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:

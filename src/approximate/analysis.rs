@@ -18,6 +18,7 @@ pub struct Analysis {
     /// Along the directions in which the parameters are free; real and imaginary parts, the least stable first.
     pub eigenvalues: Vec<(f64, f64)>,
     pub is_stable: bool,
+    pub is_singular: bool,
     pub covariance: Option<Array2<f64>>,
     /// Where a step of `c / n` is too small for the usual rate: that `c`, and the one that it must exceed.
     pub slow: Option<(f64, f64)>,
@@ -77,6 +78,7 @@ pub fn analyse(program: &Program, plan: &Iteration, at: Place, ending: &Ending, 
         values.remove(nearest.unwrap_or(0));
     }
     let newton = inverse(&whole);
+    analysis.is_singular = newton.is_none();
     (analysis.is_stable, analysis.eigenvalues) = (newton.is_some() && values.iter().all(|value| value.0 < 0.0), values);
     let residual: Array1<f64> =
         kept.iter().map(|&own| if own < count { found.mean.field[own] } else { excess(own - count) }).collect();

@@ -65,6 +65,11 @@ impl Gain {
         params.iter().enumerate().map(width).collect()
     }
 
+    /// Whether no difference in this parameter has yet shown a slope in the equations.
+    pub fn is_lost(&self, at: usize) -> bool {
+        self.is_root && self.boosts[at] > 1.0 && self.jacobian.column(at).iter().all(|&slope| slope == 0.0)
+    }
+
     /// Takes in an estimate. `pull`, the objective's change over the trust region, keeps steps finite where a Lagrangian is flat.
     pub fn learn(&mut self, latest: &Array2<f64>, reading: &Reading, pull: f64) -> Option<()> {
         self.estimates += 1.0;
@@ -113,6 +118,13 @@ impl Gain {
         for ((radius, &step), &last) in self.radii.iter_mut().zip(step).zip(&self.last) {
             match step * last {
                 product if product > 0.0 && step.abs() > 0.3 * *radius => *radius *= 2.0,
+                // A long step that follows a short one is a rare event, and to cut it would bias the mean.
+                _ if step.abs() > *radius
+                    && last.abs() < 0.3 * *radius
+                    && self.reversals + f64::from(self.streak) > 3.0 =>
+                {
+                    *radius *= 4.0
+                }
                 product if product < 0.0 && step.abs() > *radius && is_early => *radius /= 2.0,
                 _ => {}
             }

@@ -123,8 +123,11 @@ impl Iteration {
             let (size, before) = (step.at(updates), step.at_time(updates as f64 / 1.01));
             (size, (before / size).ln() / 1.01f64.ln())
         });
-        let (widths, along) =
-            (own.gain.widths(&learnt.last.weights, own.field.is_smooth()), own.means[2].or(&own.common.values));
+        // Differences that were widened to find any slope at all say nothing of the slope here.
+        let narrow = |(at, width): (usize, f64)| width.min(0.2 * extent(program, at, learnt.last.weights[at]).2);
+        let widths =
+            own.gain.widths(&learnt.last.weights, own.field.is_smooth()).into_iter().enumerate().map(narrow).collect();
+        let along = own.means[2].or(&own.common.values);
         (
             learnt,
             own.fault,
@@ -161,9 +164,13 @@ impl<F: Field> Iterates<'_, F> {
         if plan.is_newton
             && self.on_jacobians as f64 <= CURVATURE[0] * plan.steps as f64 + CURVATURE[1] * self.steps as f64
         {
-            let (params, samples): (Vec<f64>, _) =
+            let (mut params, samples): (Vec<f64>, _) =
                 (self.centre().collect(), plan.batch.max(LEAST_SAMPLES).max(2 * self.bounds.len() as u64));
             let widths = self.gain.widths(&params, self.field.is_smooth());
+            // A field that is even about this point has no central difference, however wide.
+            for at in (0..params.len()).filter(|&at| self.gain.is_lost(at)) {
+                params[at] = (params[at] + 0.3 * widths[at]).min(self.bounds[at].1);
+            }
             let at = Place { params: &params, multipliers: &self.multipliers, progress: self.progress };
             let (jacobian, taken) = self.field.jacobian(at, &widths, samples, rng)?;
             let pull = if plan.bounds.is_empty() { 0.0 } else { self.pull() };

@@ -14,6 +14,8 @@ use ndarray::{Array1, Array2, aview1};
 const MARGIN: f64 = 1e-6;
 /// While learning, no row's score counts for more than so many usual ones, or one wild reading would undo all the others.
 const WILDEST: f64 = 100.0;
+/// A wild row's log-likelihood is below the others' mean by this much, and by so many of their standard deviations more.
+const WILD: [f64; 2] = [50.0, 20.0];
 
 pub struct Scores<'a> {
     hmm: &'a Hmm,
@@ -30,6 +32,8 @@ pub struct Scores<'a> {
     products: Array2<f64>,
     /// The running mean size of each entry of the score, and the rows in it.
     usual: (Vec<f64>, f64),
+    /// The lines of the rows that count as missing.
+    left_out: &'a [u64],
 }
 
 /// What a whole log says of some parameters.
@@ -39,6 +43,8 @@ pub struct Fit {
     pub log_likelihood: f64,
     pub score: Array1<f64>,
     pub information: Array2<f64>,
+    /// The lines of the few rows that are far less likely than all the others, the least likely first.
+    pub wild: Vec<u64>,
 }
 
 impl<'a> Scores<'a> {
@@ -57,6 +63,7 @@ impl<'a> Scores<'a> {
             sums,
             products,
             usual: (vec![0.0; count], 0.0),
+            left_out: &[],
         })
     }
 
@@ -69,6 +76,9 @@ impl<'a> Scores<'a> {
         self.action = taken.iter().copied().collect();
         self.seen.clear();
         self.seen.extend(seen);
+        if self.left_out.contains(&self.reader.line()) {
+            self.seen.fill(None);
+        }
         let log = if let Some(action) = before {
             self.filter.predict(&action)?;
             self.filter.observe(&action, &self.seen)?
@@ -121,13 +131,20 @@ impl<'a> Scores<'a> {
         )
     }
 
-    pub fn fit(mut self, params: &[f64]) -> Result<Fit, Fault> {
-        let mut sum = 0.0;
+    pub fn fit(mut self, params: &[f64], left_out: &'a [u64]) -> Result<Fit, Fault> {
+        let (most, mut least, mut others) =
+            ((self.log.0.rows / 200).clamp(1, 100) as usize, Vec::<(f64, u64)>::new(), [0.0; 3]);
         self.place(params);
+        self.left_out = left_out;
         while let Some(log) = self.row()? {
-            sum += log;
             self.count();
+            least.insert(least.partition_point(|own| own.0 < log), (log, self.reader.line()));
+            if let Some((log, _)) = (least.len() > most).then(|| least.pop()).flatten() {
+                others = [others[0] + 1.0, others[1] + log, others[2] + log * log];
+            }
         }
+        let (sum, mean) = (others[1] + least.iter().map(|own| own.0).sum::<f64>(), others[1] / others[0]);
+        let floor = mean - WILD[0] - WILD[1] * (others[2] / others[0] - mean * mean).max(0.0).sqrt();
         if self.rows == 0.0 {
             return Err(self.empty());
         }
@@ -136,6 +153,7 @@ impl<'a> Scores<'a> {
             log_likelihood: sum / self.rows,
             information: self.information(),
             score: self.sums / self.rows,
+            wild: least.iter().filter(|own| own.0 < floor && others[0] >= 20.0).map(|own| own.1).collect(),
         })
     }
 }

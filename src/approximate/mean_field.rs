@@ -49,12 +49,14 @@ struct Drift<'a> {
     actions: Vec<Vec<(Vec<u64>, f64)>>,
     machine: Machine<'a>,
     reads_shares: bool,
+    /// At the last shares: the greatest chance of leaving a state.
+    fastest: f64,
 }
 
 impl<'a> Drift<'a> {
     fn new(program: &'a Program, routines: &'a Routines, states: &'a States) -> Self {
         let (actions, machine) = (vec![Vec::new(); states.len()], Machine::new(&routines.step.code));
-        Self { program, routines, states, actions, machine, reads_shares: reads(program, Source::Share) }
+        Self { program, routines, states, actions, machine, reads_shares: reads(program, Source::Share), fastest: 1.0 }
     }
 
     fn policy(&self, point: &[u64]) -> Option<Vec<(Vec<u64>, f64)>> {
@@ -87,12 +89,13 @@ impl<'a> Drift<'a> {
         let words: Vec<u64> =
             shares.iter().filter(|_| self.reads_shares).map(|share| share.clamp(0.0, 1.0).to_bits()).collect();
         self.machine.set(Source::Share, &words);
+        self.fastest = 0.0;
         for (state, &share) in shares.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
             let point = self.states.point(state);
             if self.actions[state].is_empty() {
                 self.actions[state] = self.policy(&point).unwrap_or_default();
             }
-            let mut is_sound = !self.actions[state].is_empty();
+            let (mut is_sound, mut leaving) = (!self.actions[state].is_empty(), 0.0);
             self.machine.set(Source::State, &point);
             self.machine.run(Stage::State);
             for (action, taken) in &self.actions[state] {
@@ -101,9 +104,10 @@ impl<'a> Drift<'a> {
                 self.machine.branches(usize::MAX / 4, |lane, chance| {
                     match chance.ok().filter(|_| step.read(lane, &mut next)).zip(self.states.find_point(&next)) {
                         Some((_, to)) if to == state => {}
-                        Some((chance, to)) => [(to, 1.0), (state, -1.0)]
-                            .into_iter()
-                            .for_each(|(at, sign)| drift[at] += sign * share * taken * chance),
+                        Some((chance, to)) => {
+                            drift[to] += share * taken * chance;
+                            leaving += taken * chance;
+                        }
                         None => is_sound = false,
                     }
                 });
@@ -111,6 +115,8 @@ impl<'a> Drift<'a> {
             if !is_sound {
                 return Err(self.fault(&point, &words));
             }
+            drift[state] -= share * leaving;
+            self.fastest = self.fastest.max(leaving);
         }
         Ok(drift)
     }
@@ -164,7 +170,14 @@ impl<'a> Drift<'a> {
     fn rest(&mut self, mut shares: Array1<f64>, deadline: Deadline) -> Result<Option<FixedPoint>, Fault> {
         let most = self.machine.work + MOST_WORK;
         for _ in 0..100_000 {
-            if self.advance(&mut shares, 0.25)? < AT_REST || self.machine.work > most || deadline.has_passed() {
+            // Time runs in the units of the fastest relative change, however slow the model's rates are.
+            let drift = self.at(&shares)?;
+            let rate =
+                drift.iter().zip(&shares).fold(self.fastest, |top, (drift, share)| top.max((drift / share).abs()));
+            if self.advance(&mut shares, 0.25 / rate.clamp(1e-12, 1.0))? < AT_REST
+                || self.machine.work > most
+                || deadline.has_passed()
+            {
                 break;
             }
         }

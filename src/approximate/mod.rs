@@ -14,4 +14,5 @@ pub mod population;
 pub mod probe;
 mod projection;
 pub mod sampler;
+pub mod scoring;
 pub mod search;

@@ -26,7 +26,7 @@ pub struct Problem {
     pub signs: Vec<f64>,
     /// Why gradients are differences on common random numbers, and not pathwise.
     pub jump: Option<Jump>,
-    is_smooth: bool,
+    pub is_smooth: bool,
 }
 
 impl Problem {

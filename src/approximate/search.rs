@@ -13,6 +13,8 @@ const ROUND: usize = 32;
 const EVEN: f64 = 0.1;
 /// UCB's `ξ`.
 const BOLDNESS: f64 = 2.0;
+/// UCB knows only the range of the costs that it has seen, so this share of its rounds looks for rare ones anywhere.
+const DOUBT: f64 = 0.02;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Strategy {
@@ -122,7 +124,9 @@ impl Searcher<'_> {
 
     fn fill_queue(&mut self, rng: &mut Stream) {
         let (size, round, n) = (self.plan.candidates, self.plan.candidates.div_ceil(ROUND), self.n + 1);
-        if self.plan.strategy == Strategy::Confident {
+        if self.plan.strategy == Strategy::Confident && rng.random_bool(DOUBT) {
+            return self.queue.extend((0..round).map(|_| rng.random_range(0..size)));
+        } else if self.plan.strategy == Strategy::Confident {
             let (range, horizon) = ((self.ends.1 - self.ends.0).max(1e-300), BOLDNESS * self.all[0].ln_1p());
             let index = |own: usize| match self.counts[own] {
                 0.0 => f64::NEG_INFINITY,

@@ -7,11 +7,11 @@ use super::table::Side;
 use super::value::{Scalar, Type, Value};
 use crate::catalog::{self, Family, Form, KINDS, Kind, PROBES};
 use crate::diagnostic::{Checked, Code, Diagnostic, Reported, words};
+use crate::load::Purpose;
 use crate::program::graph::{Source, Term};
 use crate::program::space::{Domain, Slot, Space};
 use crate::program::{Algorithm, Setting, SettingValue};
 use crate::syntax::ast::{self, DeclarationKind, Expr, Name};
-use crate::syntax::load::Purpose;
 
 fn by_default(kind: &str) -> Algorithm {
     Algorithm { label: None, kind: catalog::kind(kind).unwrap_or(&KINDS[0]), settings: Vec::new(), span: None }
@@ -77,7 +77,7 @@ impl<'a> Checker<'a, '_> {
             ]
             .map(by_default)
             .into(),
-            (Purpose::Solve, _) => vec![by_default("auto")],
+            (Purpose::Solve | Purpose::Convert, _) => vec![by_default("auto")],
         };
         let reach = if let Purpose::Compare(_) = text.syntax.purpose { algorithms.len() } else { 1 };
         for option in &text.syntax.options {

@@ -133,6 +133,13 @@ impl<'a, 'b> Checker<'a, 'b> {
         // Where every state exists, each can be checked without a start.
         let initial = initial.ok().or_else(|| all_states_exist.then(|| self.default_start()))?;
         let transition = self.transition.take()?.unwrap_or_else(|_| self.unknown_step(Term::TRUE));
+        let spellings: HashMap<&String, &String> =
+            self.text.syntax.spellings.iter().map(|(ours, theirs)| (ours, theirs)).collect();
+        for slot in self.spaces.iter_mut().flat_map(|space| &mut space.slots).filter(|_| !spellings.is_empty()) {
+            if let Domain::Named(names) = &mut slot.domain {
+                *names = names.iter().map(|name| spellings.get(name).map_or(name, |&theirs| theirs).clone()).collect();
+            }
+        }
         let [states, actions, observations, params] = self.spaces;
         let first = |(at, (slot, &term)): (usize, (&Slot, &Term))| match &slot.domain {
             _ if at > 0 || !self.text.observes_start() => self

@@ -30,9 +30,9 @@ mod variable;
 
 use crate::diagnostic::Diagnostics;
 use crate::limits::Limits;
+use crate::load::Syntax;
 use crate::program::Program;
 use crate::source::Sources;
-use crate::syntax::load::Syntax;
 use checker::Checker;
 use symbols::Text;
 

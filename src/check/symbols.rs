@@ -2,8 +2,8 @@
 
 use super::named::NameLists;
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span};
+use crate::load::Syntax;
 use crate::syntax::ast::{Declaration, DeclarationKind, Domain, Expr, Name, Role, Variable};
-use crate::syntax::load::Syntax;
 use hashbrown::{HashMap, HashSet};
 
 /// The declarations in force, at the start or in a regime.

@@ -1,7 +1,7 @@
 //! The commands and their options.
 
 use crate::driver::solve::Run;
-use crate::syntax::load::Overrides;
+use crate::load::Overrides;
 use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -55,6 +55,9 @@ pub enum Command {
     /// Show the method and every setting that `solve` would use, and why
     #[command(after_help = "Example: sarl plan models:two_state")]
     Plan(Plan),
+    /// Write a model in another format: ours, Cassandra's, PRISM's or NumPy's
+    #[command(after_help = "Example: sarl convert models:tiger tiger.pomdp")]
+    Convert(Convert),
     /// Solve models and hold each against its known answers
     #[command(after_help = "Example: sarl bench my_models/")]
     Bench(Bench),
@@ -82,6 +85,9 @@ pub struct Changes {
     /// Replace the objective, as in 'minimize average(c)'
     #[arg(long)]
     objective: Option<String>,
+    /// The objective of a PRISM model, as in 'Pmax=? [ F "done" ]'
+    #[arg(long, conflicts_with = "objective")]
+    property: Option<String>,
     /// Add a constraint, as in 'name: average(d) <= 1'
     #[arg(long)]
     constraint: Vec<String>,
@@ -126,6 +132,7 @@ impl Changes {
         Overrides {
             set: self.set.clone(),
             objective: self.objective.clone(),
+            property: self.property.clone(),
             constraints: self.constraint.clone(),
             algorithm: algorithm.map(String::from),
             options: options.to_vec(),
@@ -151,6 +158,31 @@ pub struct Check {
     pub changes: Changes,
     #[command(flatten)]
     pub method: Method,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Target {
+    /// Our own language
+    Mdp,
+    #[value(alias = "pomdp")]
+    Cassandra,
+    Prism,
+    Npz,
+}
+
+#[derive(Args)]
+pub struct Convert {
+    /// A path, `-` for standard input, or `models:NAME`
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    /// A path, or `-` for standard output
+    #[arg(value_name = "OUT")]
+    pub output: PathBuf,
+    /// The format [default: by the output's extension]
+    #[arg(long, value_enum, value_name = "FORMAT")]
+    pub to: Option<Target>,
+    #[command(flatten)]
+    pub changes: Changes,
 }
 
 #[derive(Args)]

@@ -6,10 +6,10 @@ use super::console::Console;
 use crate::driver::Error;
 use crate::driver::bench::bench;
 use crate::driver::solve::Run;
+use crate::load::Overrides;
 use crate::report::{self, json};
 use crate::source::library::MODELS;
 use crate::source::models_in;
-use crate::syntax::load::Overrides;
 use std::path::PathBuf;
 
 pub fn run(arguments: &Bench, console: &Console) -> Result<Exit, Error> {

@@ -7,10 +7,10 @@ use crate::diagnostic::Code;
 use crate::driver::model::{Plan, check};
 use crate::driver::run::solve;
 use crate::driver::{Error, load};
+use crate::load::{Overrides, Purpose};
 use crate::plan::Recipe;
 use crate::report::compare;
 use crate::report::solution::Answer;
-use crate::syntax::load::{Overrides, Purpose};
 
 pub fn run(arguments: &Compare, console: &Console) -> Result<Exit, Error> {
     let overrides = Overrides {
@@ -21,9 +21,17 @@ pub fn run(arguments: &Compare, console: &Console) -> Result<Exit, Error> {
     let (mut plans, mut refusal) = (Vec::new(), None);
     for algorithm in &model.lowered.program.algorithms {
         match Recipe::choose(model.subject(), algorithm) {
+            Ok(recipe)
+                if algorithm.span.is_none()
+                    && plans.iter().any(|plan: &Plan| {
+                        (plan.recipe.algorithm, &plan.recipe.detail) == (recipe.algorithm, &recipe.detail)
+                    })
+                    && arguments.algorithm.is_empty() => {}
             Ok(recipe) => plans.push(Plan { model: &model, recipe }),
             // Of the kinds that nobody asked for, those that do not suit the model are left out.
-            Err(fault) if fault.code == Code::Method && algorithm.span.is_none() => drop(refusal.get_or_insert(fault)),
+            Err(fault) if matches!(fault.code, Code::Method | Code::Unsupported) && algorithm.span.is_none() => {
+                refusal = refusal.or(Some(fault));
+            }
             Err(fault) => return Err(model.error(fault)),
         }
     }

@@ -7,7 +7,7 @@ use crate::clock::Deadline;
 use crate::driver::gradient::gradients;
 use crate::driver::model::check;
 use crate::driver::{Error, load};
-use crate::syntax::load::{Overrides, Purpose};
+use crate::load::{Overrides, Purpose};
 
 pub fn run(arguments: &Gradient, console: &Console) -> Result<Exit, Error> {
     let overrides = Overrides { purpose: Purpose::Gradient, ..arguments.changes.overrides(None, &arguments.option) };

@@ -5,6 +5,7 @@ mod bench;
 mod check;
 mod compare;
 mod console;
+mod convert;
 mod gradient;
 mod models;
 mod output;
@@ -61,6 +62,7 @@ fn run(arguments: Arguments, console: &Console) -> Result<Exit, Error> {
     )?;
     pool.install(|| match &arguments.command {
         Command::Bench(bench) => bench::run(bench, console),
+        Command::Convert(convert) => convert::run(convert, console),
         Command::Check(check) => check::run(check, console),
         Command::Solve(solve) => solve::solve(solve, console),
         Command::Evaluate(evaluate) => solve::evaluate(evaluate, console),

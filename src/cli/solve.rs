@@ -9,11 +9,11 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::driver::model::{self, Model, check};
 use crate::driver::solve::Run;
 use crate::driver::{self, Error, load};
+use crate::load::Overrides;
 use crate::plan::Engine;
 use crate::plan::hidden::{self, Method};
 use crate::report::solution::{Answer, Status};
 use crate::report::{controller, csv, json, text};
-use crate::syntax::load::Overrides;
 use std::path::Path;
 
 pub fn plan(arguments: &arguments::Plan, console: &Console) -> Result<Exit, Error> {
@@ -32,8 +32,8 @@ pub fn solve(arguments: &Solve, console: &Console) -> Result<Exit, Error> {
     if arguments.strict && !model.warnings.sorted().is_empty() {
         return Err(Error { sources: model.sources, diagnostics: Box::new(model.warnings) });
     }
-    let (plan, outputs) =
-        (model::plan(&model)?, Outputs::prepare(&arguments.files, arguments.trace.as_deref(), &model)?);
+    let plan = model::plan(&model)?;
+    let outputs = Outputs::prepare(&arguments.files, arguments.trace.as_deref(), &model, Some(&plan.recipe.engine))?;
     if arguments.trace.is_some()
         && matches!(
             plan.recipe.engine,
@@ -60,7 +60,7 @@ pub fn evaluate(arguments: &Evaluate, console: &Console) -> Result<Exit, Error> 
     let mut model = check(load(&arguments.file, &overrides)?)?;
     let run = Run { seed: arguments.seed, time_limit: arguments.time_limit, ..Run::default() };
     if arguments.policy.is_none() || arguments.data.is_some() {
-        let outputs = Outputs::prepare(&arguments.files, None, &model)?;
+        let outputs = Outputs::prepare(&arguments.files, None, &model, None)?;
         if let Some(answer) = driver::evaluate::apart(&model, &run).map_err(|fault| model.error(fault))? {
             outputs.refuse_tables(&model)?;
             return outputs.finish(&model, answer, console);
@@ -68,12 +68,12 @@ pub fn evaluate(arguments: &Evaluate, console: &Console) -> Result<Exit, Error> 
     }
     if driver::hidden::evaluates(&model, arguments.policy.as_deref()) {
         let controller = driver::hidden::controller(&mut model, arguments.policy.as_deref())?;
-        let outputs = Outputs::prepare(&arguments.files, None, &model)?;
+        let outputs = Outputs::prepare(&arguments.files, None, &model, None)?;
         let answer = driver::hidden::evaluate(&model, controller, Deadline::after(arguments.time_limit));
         return outputs.finish(&model, answer.map_err(|fault| model.error(fault))?, console);
     }
     let policy = driver::evaluate::policy(&mut model, arguments.policy.as_deref())?;
-    let outputs = Outputs::prepare(&arguments.files, None, &model)?;
+    let outputs = Outputs::prepare(&arguments.files, None, &model, None)?;
     if policy.is_none() && driver::evaluate::needs_simulation(&model) {
         outputs.refuse_tables(&model)?;
     }
@@ -86,10 +86,20 @@ struct Outputs {
     policy: Option<Output>,
     values: Option<Output>,
     trace: Option<Output>,
+    has_alphas: bool,
 }
 
 impl Outputs {
-    fn prepare(files: &Files, trace: Option<&Path>, model: &Model) -> Result<Self, Error> {
+    fn prepare(files: &Files, trace: Option<&Path>, model: &Model, engine: Option<&Engine>) -> Result<Self, Error> {
+        let has_alphas = files
+            .policy_out
+            .as_ref()
+            .and_then(|path| path.extension())
+            .is_some_and(|own| own.eq_ignore_ascii_case("alpha"));
+        if has_alphas && !matches!(engine, Some(Engine::Hidden(_, Method::PointBased { .. }))) {
+            let message = "alpha vectors come from `point_based`, which solves discounted POMDPs";
+            return Err(model.error(Diagnostic::new(Code::Usage, message).help("save the policy as `.csv`")));
+        }
         if files.values_out.is_some() && hidden::applies(&model.lowered) {
             let message = "`--values-out` saves a value for each state, and this model's state is hidden";
             return Err(model.error(Diagnostic::new(Code::Usage, message).help("remove it")));
@@ -109,6 +119,7 @@ impl Outputs {
             policy: prepare(files.policy_out.as_deref())?,
             values: prepare(files.values_out.as_deref())?,
             trace: prepare(trace)?,
+            has_alphas,
         };
         let all: Vec<&Output> = [&outputs.policy, &outputs.values, &outputs.trace].into_iter().flatten().collect();
         if (1..all.len()).any(|at| all[..at].iter().any(|earlier| earlier.is_same(all[at]))) {
@@ -136,6 +147,7 @@ impl Outputs {
             run.estimate.iter().for_each(|learnt| values.values.clone_from(&learnt.values));
             faults.extend(self.policy.and_then(|file| {
                 file.write(|out| match &run.controller {
+                    _ if self.has_alphas => controller::alphas(tables, &answer.alphas, out),
                     Some(own) => controller::csv(&lowered.program, own, out),
                     None => csv::policy(&lowered.program, tables, &run.policy, out),
                 })

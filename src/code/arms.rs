@@ -6,6 +6,8 @@ use hashbrown::{HashMap, HashSet};
 
 /// A shorter switch computes every arm, which is quicker than jumping.
 const MOST_EAGER: usize = 16;
+/// All lanes take the same action, so jumping on it pays sooner.
+const MOST_EAGER_ACTIONS: usize = 5;
 /// Each arm gets its own copy of a node, so one that more arms need is computed once for all.
 const MOST_COPIES: usize = 4;
 
@@ -15,7 +17,9 @@ pub type Arm = (Term, u32);
 /// The arms and the index, if the node is a long switch.
 pub fn long_switch(graph: &Graph, id: NodeId) -> Option<(&[Term], Term)> {
     let Op::Pick(list, index) = graph.node(id).op else { return None };
-    (graph.list(list).len() > MOST_EAGER && !graph.is_constant_list(list)).then(|| (graph.list(list), index))
+    let is_action = index.node().is_some_and(|own| matches!(graph.node(own).op, Op::Input(Source::Action, _)));
+    (graph.list(list).len() > if is_action { MOST_EAGER_ACTIONS } else { MOST_EAGER } && !graph.is_constant_list(list))
+        .then(|| (graph.list(list), index))
 }
 
 /// The arms that need each node; `None` where it is always needed.

@@ -183,6 +183,19 @@ impl<'a, const L: usize> Machine<'a, L> {
         }
     }
 
+    /// Whether no lane on the present path draws here, as in most places of a model with many guarded draws.
+    #[inline]
+    fn is_idle(&self, site: &Site, probabilities: &[f64; L]) -> bool {
+        let index = &self.registers[site.index as usize];
+        index.iter().all(|&own| own == index[0])
+            && site.draws.get(index[0] as usize).and_then(Option::as_ref).is_none_or(|draw| {
+                self.registers[draw.guard as usize]
+                    .iter()
+                    .zip(probabilities)
+                    .all(|(&guard, &chance)| guard == 0 || chance == 0.0)
+            })
+    }
+
     /// Visits every combination of outcomes in each lane that is `open`, once the action stage has run. A draw at
     /// fault ends its branch. Gives false if there are more than `most` branches.
     #[inline]
@@ -191,7 +204,12 @@ impl<'a, const L: usize> Machine<'a, L> {
         // A lane that is not on the present path has probability 0.
         let mut probabilities = open.map(|is_open| f64::from(u8::from(is_open)));
         loop {
-            if let Some(site) = sites.get(depth) {
+            if let Some(site) = sites.get(depth).filter(|site| self.is_idle(site, &probabilities)) {
+                (self.forks[depth].next, self.forks[depth].longest, self.registers[site.to as usize]) = (0, 0, [0; L]);
+                self.run_stage(FIRST_DRAW + depth);
+                depth += 1;
+                continue;
+            } else if let Some(site) = sites.get(depth) {
                 (self.forks[depth].next, self.forks[depth].longest, self.forks[depth].probabilities) =
                     (0, 0, probabilities);
                 for (lane, &probability) in probabilities.iter().enumerate() {

@@ -18,6 +18,12 @@ use std::collections::BTreeMap;
 
 pub type Register = u32;
 
+/// Runs code that is inlined into it with the widest vector instructions that this processor has.
+#[inline(always)]
+pub fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
+
 /// What has been given when a stage runs. One more stage follows each draw.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {

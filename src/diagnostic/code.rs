@@ -64,6 +64,8 @@ codes! {
     Shortfall = "W010",
     Thin = "W011",
     Slow = "W012",
+    Lenient = "W013",
+    Lost = "W014",
 }
 
 impl Code {

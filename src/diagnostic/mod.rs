@@ -101,6 +101,30 @@ impl Diagnostics {
         Reported
     }
 
+    /// Keeps only the first with its message, wherever the others stand.
+    pub fn push_once(&mut self, diagnostic: Diagnostic) {
+        if self.list.iter().all(|known| known.message != diagnostic.message) {
+            self.push(diagnostic);
+        }
+    }
+
+    /// Keeps a warning even if one with its code stands at its place.
+    pub fn push_apart(&mut self, warning: Diagnostic) {
+        self.seen.retain(|seen| (seen.0, Some(seen.1)) != (warning.code, warning.span()));
+        self.push(warning);
+    }
+
+    /// Keeps only the first with its code.
+    pub fn push_first(&mut self, code: Code, make: impl FnOnce() -> Diagnostic) {
+        if self.list.iter().all(|known| known.code != code) {
+            self.push(make());
+        }
+    }
+
+    pub fn retain(&mut self, keep: impl Fn(&Diagnostic) -> bool) {
+        self.list.retain(|own| own.code.is_error() || keep(own));
+    }
+
     pub fn fail<T>(&mut self, diagnostic: Diagnostic) -> Checked<T> {
         Err(self.push(diagnostic))
     }

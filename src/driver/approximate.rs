@@ -4,15 +4,15 @@ use super::model::Model;
 use super::runs;
 use super::solve::Run;
 use super::tune::{exactly, looks, record};
-use crate::approximate::analysis::{Analysis, analyse};
+use crate::approximate::analysis::analyse;
 use crate::approximate::examination::{Examination, examine};
 use crate::approximate::field::Place;
 use crate::approximate::filter::Hmm;
 use crate::approximate::iteration::{Ending, Iteration};
 use crate::approximate::likelihood::{Fit, Scores};
 use crate::approximate::sampler::Means;
+use crate::approximate::scoring;
 use crate::clock::Deadline;
-use crate::dense::{eigenvalues, inverse};
 use crate::diagnostic::{Code, Diagnostic, Span, words};
 use crate::exact::{Interval, Valuation};
 use crate::learn::runner::{Budget, Learnt, Snapshot};
@@ -36,7 +36,7 @@ fn scores<'a>(model: &'a Model, hmm: &'a Hmm) -> Result<Scores<'a>, Fault> {
 }
 
 pub(super) fn fit(model: &Model, hmm: &Hmm, params: &[f64]) -> Result<(Graded, Fit), Fault> {
-    let fit = scores(model, hmm)?.fit(params).map_err(|fault| situated(fault, &hmm.program, params))?;
+    let fit = scores(model, hmm)?.fit(params, &[]).map_err(|fault| situated(fault, &hmm.program, params))?;
     let bounds = Interval::around(fit.log_likelihood, 1e-10 * fit.log_likelihood.abs());
     Ok((
         Graded {
@@ -67,7 +67,13 @@ pub fn approximate(model: &Model, plan: &Approximation, run: &Run, answer: &mut 
         let rng = &mut stream(seed, 0);
         let (learnt, fault, ending) = match &plan.of {
             Sought::Means(means, _) => iteration.learn(program, means.start(0, rng), &budget, rng),
-            Sought::Likelihood(hmm) => iteration.learn(program, scores(model, hmm)?, &budget, rng),
+            Sought::Likelihood(hmm) => {
+                let mut own = iteration.learn(program, scores(model, hmm)?, &budget, rng);
+                if own.1.is_none() && iteration.step.is_none() && iteration.averaging.memory.is_none() {
+                    polish(model, hmm, &mut own.0.last.weights, budget.deadline)?;
+                }
+                own
+            }
         };
         endings.lock().map(|mut all| all.insert(seed, ending)).ok();
         Ok((learnt, fault))
@@ -85,8 +91,9 @@ pub fn approximate(model: &Model, plan: &Approximation, run: &Run, answer: &mut 
             let reading = Mutex::new(());
             record(model, (run, &looks), &learnt, answer, |_, snapshot, _, _| {
                 let (_alone, (graded, fit)) = (reading.lock(), fit(model, hmm, &snapshot.weights)?);
-                let analysis = of_fit(program, &snapshot.weights, &fit, iteration.averaging.memory.is_none());
-                Ok((Graded { analysis: Some(Box::new(analysis)), ..graded }, Vec::new()))
+                let (fit, wild) = robust(model, hmm, &snapshot.weights, fit)?;
+                let analysis = scoring::analyse(program, &snapshot.weights, &fit, iteration.averaging.memory.is_none());
+                Ok((Graded { analysis: Some(Box::new(analysis)), ..graded }, wild_rows(&wild).into_iter().collect()))
             });
             answer
                 .notes
@@ -96,40 +103,41 @@ pub fn approximate(model: &Model, plan: &Approximation, run: &Run, answer: &mut 
     if answer.status == Status::Diverged && iteration.step.is_none() && !answer.diagnostics.has_errors() {
         let help = "there may be no solution: give the `param`s bounds, and check that any constraints can be met";
         answer.diagnostics.push(
-            Diagnostic::new(Code::Infeasible, "the iterates grew without bound")
-                .label(program.params.slots[0].span, "runs away")
-                .help(help),
+            match program.constraints.first().filter(|_| learnt[0].last.weights.iter().all(|x| x.abs() < 1e50)) {
+                Some(first) => Diagnostic::new(Code::Infeasible, "the multipliers grew without bound")
+                    .label(first.span, "may be out of reach")
+                    .help("no `param`s within their bounds seem to meet the constraints: loosen either"),
+                None => Diagnostic::new(Code::Infeasible, "the iterates grew without bound")
+                    .label(program.params.slots[0].span, "runs away")
+                    .help(help),
+            },
         );
     }
     conclude(program, iteration, answer);
     Ok(())
 }
 
-/// Standard errors are those of the maximum-likelihood estimate, from Fisher's information.
-fn of_fit(program: &Program, params: &[f64], fit: &Fit, is_static: bool) -> Analysis {
-    let is_free = |&at: &usize| {
-        let (low, high, _) = extent(program, at, params[at]);
-        (low..=high).contains(&(params[at] + 0.5 * fit.score[at] / fit.information[[at, at]].max(1e-300)))
-    };
-    let (free, jacobian): (Vec<usize>, _) = ((0..params.len()).filter(is_free).collect(), -&fit.information);
-    let own = fit.information.select(ndarray::Axis(0), &free).select(ndarray::Axis(1), &free);
-    let covariance = inverse(&own).map(|part| {
-        let place = |own: usize| free.binary_search(&own).ok();
-        ndarray::Array2::from_shape_fn(jacobian.dim(), |(i, j)| {
-            place(i).zip(place(j)).map_or(0.0, |(i, j)| part[[i, j]] / fit.rows as f64)
-        })
-    });
-    let remaining =
-        covariance.as_ref().map(|own| ((own.dot(&fit.score) * fit.rows as f64).to_vec(), vec![0.0; params.len()]));
-    let (eigenvalues, is_stable) = (eigenvalues(&-own).unwrap_or_default(), covariance.is_some() || free.is_empty());
-    Analysis {
-        jacobian,
-        eigenvalues,
-        is_stable,
-        covariance: covariance.filter(|_| is_static),
-        remaining,
-        ..Analysis::default()
-    }
+/// What the log says without its wild rows, and their lines.
+fn robust(model: &Model, hmm: &Hmm, params: &[f64], mut whole: Fit) -> Result<(Fit, Vec<u64>), Fault> {
+    let wild = std::mem::take(&mut whole.wild);
+    Ok((if wild.is_empty() { whole } else { scores(model, hmm)?.fit(params, &wild)? }, wild))
+}
+
+fn polish(model: &Model, hmm: &Hmm, params: &mut Vec<f64>, deadline: Deadline) -> Result<(), Fault> {
+    let (here, wild) = robust(model, hmm, params, fit(model, hmm, params)?.1)?;
+    scoring::climb(&hmm.program, params, here, deadline, |params| scores(model, hmm).ok()?.fit(params, &wild).ok());
+    Ok(())
+}
+
+fn wild_rows(lines: &[u64]) -> Option<Diagnostic> {
+    let (rows, first) = (words::count(lines.len(), "row"), words::list(lines.iter().map(|line| line.to_string()), 5));
+    (!lines.is_empty()).then(|| {
+        Diagnostic::new(
+            Code::Shortfall,
+            format!("the estimate leaves out {rows} of the log, far from anything that the model expects"),
+        )
+        .help(format!("see line {first}; mend it or empty its cell, or give the model heavier tails"))
+    })
 }
 
 fn judge(
@@ -177,6 +185,14 @@ fn judge(
         Ok((Graded { analysis: Some(Box::new(analysis)), agents, ..graded }, Vec::new()))
     };
     record(model, (run, looks), learnt, answer, worth);
+    let skips_zero = |own: &Interval| own.middle().abs() > 20.0 * own.width() && own.middle().abs() > 0.002;
+    if !is_tracking
+        && !is_hurried
+        && !means.regimes[0].1.is_smooth
+        && answer.runs.first().is_some_and(|run| run.residuals.iter().any(skips_zero))
+    {
+        answer.notes.push("A mean is not 0 here. It may jump across 0, as at a quantile of a count.".into());
+    }
     if is_tracking && !whole.reports.is_empty() {
         answer.notes.push("Reports are averaged along the run, past its first tenth.".into());
     }
@@ -205,9 +221,16 @@ fn conclude(program: &Program, iteration: &Iteration, answer: &mut Answer) {
     let is_far = |(at, (step, doubt)): (usize, (&f64, &f64))| {
         let error = analysis.covariance.as_ref().map_or(0.0, |own| own[[at, at]].max(0.0).sqrt());
         let floor = if analysis.covariance.is_some() { 1e-3 } else { 1e-2 } * extent(program, at, run.params[at]).2;
-        step.abs() > 6.0 * error + 3.0 * doubt + floor + analysis.widths.get(at).unwrap_or(&0.0)
+        step.abs()
+            > 6.0 * error + 3.0 * doubt + floor + analysis.widths.get(at).filter(|_| iteration.is_root).unwrap_or(&0.0)
     };
     let is_far = analysis.remaining.as_ref().is_none_or(|(step, doubt)| step.iter().zip(doubt).enumerate().any(is_far));
+    let is_loose = analysis
+        .covariance
+        .iter()
+        .flat_map(|own| own.diag())
+        .enumerate()
+        .any(|(at, variance)| variance.sqrt() > 10.0 * extent(program, at, run.params[at]).2);
     let is_unstable = !analysis.is_stable && (!iteration.is_root || !iteration.is_newton);
     let (code, message, help) = if let Some((constant, least)) = analysis.slow {
         let message = format!(
@@ -243,6 +266,9 @@ fn conclude(program: &Program, iteration: &Iteration, answer: &mut Answer) {
             format!("the {sought} has not been reached"),
             "raise `steps`, remove any `step` that you gave, or start nearer to it".into(),
         )
+    } else if iteration.is_root && (analysis.is_singular || is_loose) {
+        let help = "there may be no root, and a mean that only tends to 0; or some `param` may make no difference";
+        (Code::Shortfall, "the equations are flat here, so they do not fix the `param`s".into(), help.into())
     } else if is_unstable {
         let help = "it may be a saddle, or some `param` may make no difference; try other first values";
         (Code::Shortfall, "the point reached is not a strict optimum".into(), help.into())

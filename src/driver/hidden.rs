@@ -117,6 +117,7 @@ fn search(
     let assured =
         |graded: &Graded| graded.objective.as_ref().map_or(f64::NEG_INFINITY, |own| as_reward(own.bounds).low);
     let (bounds, mut best, mut past) = (as_reward(found.bounds), None::<(Graded, Option<Diagnostic>)>, Limit::Memory);
+    answer.alphas = found.alphas;
     for controller in found.controllers {
         let size = controller.rows.len().saturating_mul(tables.mdp.transition_count() / sight.actions.len());
         match &best {

@@ -2,6 +2,7 @@
 
 mod approximate;
 pub mod bench;
+pub mod convert;
 pub mod evaluate;
 pub mod gradient;
 pub mod hidden;
@@ -17,11 +18,12 @@ pub mod solve;
 pub mod tune;
 
 use crate::diagnostic::{Diagnostic, Diagnostics};
+use crate::import::Format;
 use crate::limits::Limits;
+use crate::load::{Overrides, Syntax};
 use crate::report::message::{Message, messages};
 use crate::report::terminal::{self, Style};
 use crate::source::{Origin, Sources};
-use crate::syntax::load::{Overrides, Syntax};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
@@ -82,24 +84,23 @@ pub struct Source {
 /// Reads and parses a model and the files that it uses. `file` is a path, `-` for standard input, or `models:NAME`.
 pub fn load(file: impl AsRef<Path>, overrides: &Overrides) -> Result<Source, Error> {
     let origin = Origin::of_argument(file.as_ref());
-    parse(overrides, |sources, limits| sources.open(origin, limits))
+    parse(overrides, |sources, limits, diagnostics| crate::load::open(origin, overrides, sources, limits, diagnostics))
 }
 
 /// Parses a model from its text. Files that it names are looked for in the working folder.
 pub fn load_text(text: &str, overrides: &Overrides) -> Result<Source, Error> {
-    parse(overrides, |sources, limits| sources.add_within(Origin::Given("<text>".into()), text, limits))
+    parse(overrides, |sources, limits, _| Ok((sources.add_within(Origin::Given("<text>".into()), text, limits)?, None)))
 }
 
 fn parse(
     overrides: &Overrides,
-    open: impl FnOnce(&mut Sources, &Limits) -> Result<u32, Diagnostic>,
+    open: impl FnOnce(&mut Sources, &Limits, &mut Diagnostics) -> Result<(u32, Option<Format>), Diagnostic>,
 ) -> Result<Source, Error> {
     let began = Instant::now();
     let (mut sources, mut limits, mut diagnostics) = (Sources::default(), Limits::default(), Diagnostics::default());
     overrides.limits.iter().try_for_each(|limit| limits.set(limit))?;
-    let file = open(&mut sources, &limits)?;
-    let syntax =
-        with_deep_stack(|| crate::syntax::load::load(file, overrides, &mut sources, &limits, &mut diagnostics))?;
+    let file = open(&mut sources, &limits, &mut diagnostics)?;
+    let syntax = with_deep_stack(|| crate::load::load(file, overrides, &mut sources, &limits, &mut diagnostics))?;
     Ok(Source { sources, syntax, limits, diagnostics, seconds: began.elapsed().as_secs_f64() })
 }
 

@@ -30,6 +30,7 @@ pub struct Model {
 /// Checks names, types and shapes, lists the states, and checks every transition and cost.
 pub fn check(source: Source) -> Result<Model, Error> {
     let (began, Source { mut sources, syntax, limits, mut diagnostics, seconds }) = (Instant::now(), source);
+    let format = syntax.format;
     let checked = with_deep_stack(|| {
         let syntax = syntax;
         crate::check::check(&syntax, &mut sources, &limits, &mut diagnostics)
@@ -37,11 +38,17 @@ pub fn check(source: Source) -> Result<Model, Error> {
     let (program, expectations) = checked.unzip();
     let lowered = program.and_then(|program| Lowered::new(program, &limits, &mut diagnostics).ok());
     let sources = Arc::new(sources);
+    // Another language's file has its own ideas of what is idle.
+    let is_telling = |own: &Diagnostic| {
+        format.is_none() || !matches!(own.code, Code::Unused | Code::Unreachable | Code::NeverAvailable)
+    };
+    diagnostics.retain(is_telling);
     let Some(lowered) = lowered.filter(|_| !diagnostics.has_errors()) else {
         return Err(Error { sources, diagnostics: Box::new(diagnostics) });
     };
     let structure = OnceLock::new();
     plan::warnings::warn(&lowered, &structure, &limits, &mut diagnostics);
+    diagnostics.retain(is_telling);
     let supplied = lowered.program.supply.as_ref().map(|supply| Supplied::open(&lowered.program, supply, &limits));
     let supplied = supplied.transpose().map_err(|fault| Error::new(&sources, diagnostics.clone(), fault))?;
     diagnostics.extend(

@@ -58,6 +58,7 @@ pub(super) fn blank_answer(model: &Model) -> Answer {
         regimes: Vec::new(),
         curve: Vec::new(),
         taken: Vec::new(),
+        alphas: Vec::new(),
         notes: model
             .lowered
             .program

@@ -6,7 +6,7 @@ use super::solve::Run;
 use super::tune::{evaluated, exactly, link, looks, record, regime_after};
 use crate::approximate::search::Search;
 use crate::clock::Deadline;
-use crate::diagnostic::{Code, Diagnostic};
+use crate::diagnostic::{Code, Diagnostic, words};
 use crate::exact::Interval;
 use crate::learn::runner::Budget;
 use crate::model::simulator::{Fault, stream};
@@ -90,6 +90,21 @@ pub fn search(
         let optimum = |steps: u64| best(model, regime_after(program, steps), Deadline::after(run.time_limit)).ok()?.1;
         answer.regimes.iter_mut().for_each(|regime| regime.optimum = optimum(regime.graded.steps));
         answer.optimum = optimum(learnt[0].steps);
+    }
+    if let (Some(objective), Some(value), Some(optimum)) =
+        (&program.objective, answer.runs.first().and_then(Graded::value), answer.optimum)
+        && (value - optimum.middle()).abs() > 0.1 * optimum.middle().abs() + optimum.width()
+    {
+        let message = format!(
+            "the candidate found is worth {}, far from the optimum of {}",
+            words::significant(value, 5),
+            words::significant(optimum.middle(), 5)
+        );
+        answer.diagnostics.push(
+            Diagnostic::new(Code::Shortfall, message)
+                .label(objective.measure.span, "far from optimal")
+                .help("raise `steps`, or pass `--algorithm auto`"),
+        );
     }
     Ok(())
 }

@@ -69,6 +69,10 @@ impl<'a> Problem<'a> {
         self.work.set(self.work.get() + work as u64);
     }
 
+    pub fn work(&self) -> u64 {
+        self.work.get()
+    }
+
     pub fn is_spent(&self) -> bool {
         self.work.get() > self.most_work || self.deadline.has_passed()
     }

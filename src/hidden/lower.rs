@@ -5,6 +5,7 @@ use super::belief::{Belief, Branch, Problem, dot};
 use super::controller::{Controller, Move};
 use super::sight::Sight;
 use hashbrown::HashMap;
+use ndarray::{Array1, aview1};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -69,15 +70,36 @@ impl<'a> Lower<'a> {
         Self { blind: lower.best(&problem.tables.start).0, ..lower }
     }
 
+    /// Each vector with its first action, in the units of the model's rewards.
+    pub fn alphas(&self) -> Vec<(usize, Vec<f64>)> {
+        let alpha = |own: &Vector| {
+            (
+                self.nodes[own.node].action,
+                own.values.iter().map(|&value| self.problem.unscaled(value, value).middle()).collect(),
+            )
+        };
+        self.vectors.iter().map(alpha).collect()
+    }
+
     pub fn bytes(&self) -> usize {
         24 * self.problem.states() * self.vectors.len() + 100 * self.nodes.len() + 16 * self.edges
     }
 
     /// The best vector at a belief, the latest of equals, and its value there.
     pub fn best(&self, belief: &[(u32, f64)]) -> (usize, f64) {
-        self.problem.spend(belief.len() * self.vectors.len());
-        let values = self.vectors.iter().map(|vector| dot(belief, &vector.values)).enumerate();
+        self.problem.spend(belief.len() * self.vectors.len() / 2);
+        // A belief that holds most states is laid out in full, and its products then use vector instructions.
+        let mut dense =
+            Array1::zeros(if 3 * belief.len() > self.problem.states().max(24) { self.problem.states() } else { 0 });
+        let is_dense = !dense.is_empty();
+        belief.iter().filter(|_| is_dense).for_each(|&(state, chance)| dense[state as usize] = chance);
+        let value = |own: &Vector| if is_dense { dense.dot(&aview1(&own.values)) } else { dot(belief, &own.values) };
+        let values = self.vectors.iter().map(value).enumerate();
         values.fold((0, f64::NEG_INFINITY), |best, other| if other.1 >= best.1 { other } else { best })
+    }
+
+    pub fn action(&self, belief: &[(u32, f64)]) -> usize {
+        self.nodes[self.vectors[self.best(belief).0].node].action
     }
 
     /// The best vector after each observation, and the one for those that the belief rules out.

@@ -8,12 +8,17 @@ use super::sight::Sight;
 use super::upper::Upper;
 use crate::clock::Deadline;
 use crate::exact::Interval;
+use crate::model::simulator::{Stream, stream};
 use crate::model::tables::Tables;
 use crate::program::measure::Objective;
+use rand::RngExt;
+use rand::seq::IndexedRandom;
 use std::sync::Arc;
 
 /// The gap at which the search stops by default.
 pub const GAP: f64 = 1e-3;
+/// A problem that trials close in fewer operations than this needs nothing else.
+const WANDER_FROM: f64 = 2e7;
 /// The most states in the beliefs of one trial.
 const MOST_IN_A_TRIAL: usize = 1 << 20;
 
@@ -42,6 +47,8 @@ pub struct Found {
     pub end: End,
     /// To be evaluated in this order, until one is good enough.
     pub controllers: Vec<Controller>,
+    /// The vectors of the near bound, in rewards, each with its action.
+    pub alphas: Vec<(usize, Vec<f64>)>,
 }
 
 struct Search<'a> {
@@ -97,6 +104,35 @@ impl Search<'_> {
         self.upper.add(belief, highest) || best.is_some()
     }
 
+    /// Raises the lower bound alone, along a path that is drawn. It costs far less than a trial, and meets the beliefs
+    /// that a good policy meets (Shani, Brafman and Shimony, "Forward search value iteration for POMDPs").
+    fn wander(&mut self, roots: &[Branch], rng: &mut Stream) {
+        let (problem, mut path) = (self.problem, Vec::new());
+        let mut draw = |branches: &[Branch]| {
+            branches.choose_weighted(rng, |to| to.chance).ok().map(|to| (to.belief.clone(), rng.random_bool(0.5)))
+        };
+        let (mut next, mut size) = (draw(roots), 0);
+        while let Some((belief, is_hopeful)) =
+            next.filter(|_| size < MOST_IN_A_TRIAL && (path.len() as f64) < 2.0 * problem.horizon().min(100.0))
+        {
+            let action = if is_hopeful { self.upper.informed_action(&belief) } else { self.lower.action(&belief) };
+            (next, size) = (draw(&problem.branches(&belief, action)), size + belief.len());
+            path.push(belief);
+        }
+        for belief in path.iter().rev().take_while(|_| !problem.is_spent()) {
+            let worth = |action| {
+                let branches = problem.branches(belief, action);
+                let later: f64 = branches.iter().map(|to| to.chance * self.lower.best(&to.belief).1).sum();
+                (problem.reward(belief, action) + problem.discount * later, action, branches)
+            };
+            let best = (0..problem.actions()).map(worth).max_by(|a, b| a.0.total_cmp(&b.0));
+            if let Some((_, action, branches)) = best.filter(|best| best.0 > self.lower.best(belief).1 * (1.0 + 1e-6)) {
+                self.lower.add(belief, action, &branches);
+            }
+        }
+        self.lower.prune(roots.iter().map(|root| &root.belief).chain(self.upper.beliefs()).chain(&path));
+    }
+
     fn bytes(&self) -> u64 {
         (self.lower.bytes() + self.upper.bytes()) as u64
     }
@@ -134,7 +170,8 @@ pub fn solve(tables: &Tables, sight: &Arc<Sight>, objective: &Objective, request
     let problem = Problem::new(tables, sight, objective.measure.discount, objective.sign(), effort);
     let roots = problem.roots();
     let mut search = Search { problem: &problem, lower: Lower::new(&problem), upper: Upper::new(&problem) };
-    let mut has_moved = true;
+    // For trials and for wandering: the work done, and a fading sum of how far each has narrowed the gap.
+    let (mut has_moved, mut work, mut gains, rng) = (true, [0.0; 2], [0.0; 2], &mut stream(0, 0));
     let (bounds, wanted, end) = loop {
         let (low, high) = search.bounds(&roots);
         let bounds = problem.unscaled(low, high);
@@ -146,7 +183,15 @@ pub fn solve(tables: &Tables, sight: &Arc<Sight>, objective: &Objective, request
             _ if search.bytes() > request.most_bytes => End::Memory,
             _ if !has_moved || high - low <= problem.rounding() / 8.0 => End::Precision,
             _ => {
-                has_moved = search.trial(&roots, 0.7 * (high - low), request.most_bytes);
+                let share = if gains[1] > 0.1 * gains[0] { 1.5 } else { 0.1 };
+                let (wanders, before) = (work[0] > WANDER_FROM && work[1] < share * work[0], problem.work());
+                match wanders {
+                    true => search.wander(&roots, rng),
+                    false => has_moved = search.trial(&roots, 0.7 * (high - low), request.most_bytes),
+                }
+                let (now, spent, at) = (search.bounds(&roots), (problem.work() - before) as f64, usize::from(wanders));
+                work[at] += spent;
+                gains[at] = 0.9 * gains[at] + (high - low - (now.1 - now.0)) / spent.max(1.0);
                 continue;
             }
         };
@@ -154,5 +199,5 @@ pub fn solve(tables: &Tables, sight: &Arc<Sight>, objective: &Objective, request
     };
     let graphs = [search.lower.folded(sight, &roots), search.lower.whole(sight, &roots)];
     let controllers = graphs.into_iter().flatten().chain([search.lower.blind(sight)]).collect();
-    Found { bounds: bounds.signed(-objective.sign()), wanted, end, controllers }
+    Found { bounds: bounds.signed(-objective.sign()), wanted, end, controllers, alphas: search.lower.alphas() }
 }

@@ -99,6 +99,17 @@ impl<'a> Upper<'a> {
         (dot(belief, &self.corners) - dip).min(best(self.problem, &self.informed, belief))
     }
 
+    /// The action that is best by the informed bound.
+    pub fn informed_action(&self, belief: &[(u32, f64)]) -> usize {
+        let worth = |action| {
+            belief
+                .iter()
+                .map(|&(s, chance)| chance * self.informed[self.problem.sight.choice(s as usize, action)])
+                .sum::<f64>()
+        };
+        (0..self.problem.actions()).max_by(|&a, &b| worth(a).total_cmp(&worth(b))).unwrap_or(0)
+    }
+
     /// Records a bound at a belief, and says whether it is news.
     pub fn add(&mut self, belief: &[(u32, f64)], value: f64) -> bool {
         if value >= self.value(belief) * (1.0 - 4.0 * f64::EPSILON) {

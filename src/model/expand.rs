@@ -4,7 +4,7 @@ use super::compiled::Compiled;
 use super::explain::Explainer;
 use super::faults::Faults;
 use super::mdp::merge;
-use super::states::States;
+use super::states::{Packing, States};
 use crate::code::{Ending, Lane, Machine, Register, Stage};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::limits::{Limit, Limits};
@@ -46,6 +46,8 @@ impl Choices {
 /// What a run of states yields. Ends are counted from the run's own start.
 #[derive(Default)]
 pub struct Expansion {
+    /// How many states it was to have.
+    pub asked: usize,
     pub choice_ends: Vec<u32>,
     pub choices: Choices,
     pub wide: Option<States>,
@@ -63,19 +65,40 @@ pub struct Expander<'a> {
     single: Group<'a, 1>,
     /// Of the last run. Its memory serves again, as fresh pages cost more than filling them.
     pub out: Expansion,
+    /// A copy of the run's keys, so that states can be numbered meanwhile.
+    run: Run,
+}
+
+struct Run {
+    packing: Packing,
+    first: usize,
+    keys: Vec<u64>,
 }
 
 impl<'a> Expander<'a> {
-    pub fn new(program: &'a Program, step: &'a Compiled, limits: &'a Limits, width: usize) -> Self {
+    pub fn new(program: &'a Program, step: &'a Compiled, limits: &'a Limits, packing: &Packing) -> Self {
+        let (width, run) = (packing.width, Run { packing: packing.clone(), first: 0, keys: Vec::new() });
         let several = (step.code.instructions() <= MOST_INSTRUCTIONS).then(|| Group::new(program, step, limits, width));
-        Self { several, single: Group::new(program, step, limits, width), out: Expansion::default() }
+        Self { several, single: Group::new(program, step, limits, width), out: Expansion::default(), run }
     }
 
-    /// Expands the first of these states, and as many more as fit.
-    pub fn expand(&mut self, states: &States, mut run: Range<usize>) {
+    pub fn load(&mut self, states: &States, run: Range<usize>) {
+        self.run.first = run.start;
+        states.keys(run).clone_into(&mut self.run.keys);
+    }
+
+    /// Expands the first of the states that were loaded, and as many more as fit.
+    pub fn expand(&mut self) {
+        let states = &self.run;
+        let mut run = states.first..states.first + states.keys.len() / states.packing.width;
         let wide = (states.packing.width > 1).then(|| States::hashed(states.packing.clone()));
         let (out, mut several) = (&mut self.out, self.several.as_mut());
-        *out = Expansion { wide, choices: std::mem::take(&mut out.choices).emptied(), ..Expansion::default() };
+        *out = Expansion {
+            asked: run.len(),
+            wide,
+            choices: std::mem::take(&mut out.choices).emptied(),
+            ..Expansion::default()
+        };
         while !run.is_empty()
             && out.passed.is_none()
             && out.work <= MOST_WORK
@@ -119,6 +142,7 @@ struct Group<'a, const L: usize> {
     action: Vec<Word>,
     point: Vec<Word>,
     key: Vec<u64>,
+    keys: Vec<[u64; L]>,
     lanes: Vec<Gathered>,
     /// How many faults there have been in this group.
     faults: u64,
@@ -139,12 +163,13 @@ impl<'a, const L: usize> Group<'a, L> {
             action: program.actions.start(),
             point: program.states.start(),
             key: vec![0; width],
+            keys: vec![[0; L]; width],
             faults: 0,
         }
     }
 
     /// With several lanes, a fault fails the whole group and leaves `out` as it was.
-    fn expand(&mut self, states: &States, group: Range<usize>, out: &mut Expansion) -> Result<(), Limit> {
+    fn expand(&mut self, states: &Run, group: Range<usize>, out: &mut Expansion) -> Result<(), Limit> {
         (self.machine.work, self.faults) = (0, 0);
         let expanded = self.gather(states, group.clone(), out);
         out.work += self.machine.work + self.faults * (2 * self.program.graph.size() as u64 + 1000);
@@ -166,10 +191,10 @@ impl<'a, const L: usize> Group<'a, L> {
         Ok(())
     }
 
-    fn gather(&mut self, states: &States, group: Range<usize>, out: &mut Expansion) -> Result<(), Limit> {
+    fn gather(&mut self, states: &Run, group: Range<usize>, out: &mut Expansion) -> Result<(), Limit> {
         let (program, step, state) = (self.program, self.step, group.start);
         for (lane, state) in group.clone().enumerate() {
-            states.packing.unpack(states.key(state), &mut self.point);
+            states.packing.unpack(&states.keys[(state - states.first) * states.packing.width..], &mut self.point);
             self.machine.set_lane(lane, Source::State, &self.point);
             self.lanes[lane].has_action = false;
         }
@@ -231,13 +256,13 @@ impl<'a, const L: usize> Group<'a, L> {
 
     fn choice(
         &mut self,
-        states: &States,
+        states: &Run,
         state: usize,
         position: u32,
         open: [bool; L],
         out: &mut Expansion,
     ) -> Result<(), Limit> {
-        let Self { program, step, machine, amounts, action, key, lanes, .. } = self;
+        let Self { program, step, machine, amounts, action, key, keys, lanes, .. } = self;
         let (mut branches, mut faults, has_random) = (0, 0, amounts.iter().any(|amount| amount.1));
         let most = if L > 1 {
             self.limits.get(Limit::Branches).min(MOST_TRANSITIONS as u64)
@@ -256,8 +281,12 @@ impl<'a, const L: usize> Group<'a, L> {
                 Ending::Finished(probabilities) => probabilities,
                 Ending::Fault(lane, fault) => return explain(machine.lane(lane), Some(&fault)),
             };
-            let (mut handles, inside) =
-                states.packing.pack_lanes(step.values.iter().map(|&register| machine.words(register)));
+            let values = step.values.iter().map(|&register| machine.words(register));
+            let outside = crate::code::vectorized(
+                #[inline(always)]
+                || states.packing.pack_lanes(values, keys),
+            );
+            let (mut handles, inside) = (keys[0], outside.map(|word| word == 0));
             let holds = step.holds_everywhere(machine);
             for (at, Gathered { row, sums, .. }) in lanes[..L].iter_mut().enumerate() {
                 let (lane, probability) = (machine.lane(at), probabilities[at]);
@@ -265,7 +294,7 @@ impl<'a, const L: usize> Group<'a, L> {
                     continue;
                 }
                 if let Some(wide) = out.wide.as_mut().filter(|_| inside[at]) {
-                    states.packing.pack(step.values.iter().map(|&register| lane.word(register)), key);
+                    key.iter_mut().zip(&*keys).for_each(|(word, all)| *word = all[at]);
                     handles[at] = u64::from(wide.insert(key));
                 }
                 if !(inside[at] && (holds || step.holds(lane))) {

@@ -1,4 +1,4 @@
-//! Builds the tables breadth first. Threads expand the states, and one thread numbers what they find, in order,
+//! Builds the tables breadth first. Threads expand the states, while one thread numbers what they found before, in order,
 //! so the tables do not depend on how many threads there are.
 
 use super::compiled::{Compiled, Routines};
@@ -6,7 +6,7 @@ use super::expand::{Expander, Expansion};
 use super::explain::Explainer;
 use super::faults::Faults;
 use super::foresight;
-use super::mdp::{Mdp, merge};
+use super::mdp::{Mdp, NONE, merge};
 use super::states::States;
 use super::tables::{Columns, Tables};
 use crate::code::{Machine, Stage};
@@ -16,11 +16,13 @@ use crate::program::Program;
 use rayon::prelude::*;
 
 /// The work of one thread between two numberings, and the least that is worth a thread.
-const RUN_WORK: u64 = 1 << 23;
+const RUN_WORK: u64 = 1 << 22;
 const LEAST_RUN_WORK: u64 = 1 << 13;
 
+/// Runs for each thread at a time, so that the one that numbers states can take fewer.
+const JOBS: usize = 3;
 /// After so many rounds of finding states, it is worth looking ahead.
-const MANY_ROUNDS: u64 = 100_000;
+const MANY_ROUNDS: u64 = 200_000;
 
 pub enum Unlisted {
     /// Nothing is wrong with the model, but it cannot be listed, for this reason.
@@ -156,8 +158,13 @@ impl<'a> Lister<'a> {
     }
 
     fn explore(&mut self, step: &Compiled) -> Result<(), Limit> {
-        let expander = |_| Expander::new(self.program, step, self.limits, self.tables.states.packing.width);
-        let mut expanders: Vec<Expander> = (0..rayon::current_num_threads()).map(expander).collect();
+        let (threads, packing) = (rayon::current_num_threads(), &self.tables.states.packing);
+        let jobs = if threads > 1 { JOBS * threads } else { 1 };
+        let mut expanders: Vec<Expander> =
+            (0..jobs).map(|_| Expander::new(self.program, step, self.limits, packing)).collect();
+        // Runs that are expanded but not yet numbered, and the state after them.
+        let (mut ready, mut count, mut planned): (Vec<Expansion>, _, _) =
+            ((0..jobs).map(|_| Expansion::default()).collect(), 0, 0);
         let mut rounds = 0;
         while self.tables.mdp.states() < self.tables.states.len() {
             rounds += 1;
@@ -167,28 +174,42 @@ impl<'a> Lister<'a> {
                 return Err(Limit::States);
             }
             let (states, done) = (&self.tables.states, self.tables.mdp.states());
-            let (waiting, each) = (states.len() - done, if done == 0 { RUN_WORK } else { self.work / done as u64 + 1 });
-            let threads = expanders.len().min((waiting as u64 * each / LEAST_RUN_WORK) as usize).min(waiting).max(1);
-            let length = waiting.div_ceil(threads).min((RUN_WORK / each).max(1) as usize);
-            let expand = |(at, expander): (usize, &mut Expander)| {
-                expander.expand(
-                    states,
-                    (done + at * length).min(states.len())..(done + (at + 1) * length).min(states.len()),
-                )
-            };
-            match &mut expanders[..threads] {
-                [only] => expand((0, only)),
-                several => several.par_iter_mut().enumerate().for_each(expand),
+            let (mut waiting, each) =
+                (states.len() - planned, if done == 0 { RUN_WORK } else { self.work / done as u64 + 1 });
+            let is_shared = threads > 1 && (states.len() - done) as u64 * each >= 4 * LEAST_RUN_WORK;
+            // Half of the frontier is expanded while the other half is numbered.
+            waiting = waiting.min(if is_shared { (states.len() - done).div_ceil(2) } else { usize::MAX });
+            let runs = if is_shared { jobs.min((waiting as u64 * each / LEAST_RUN_WORK) as usize) } else { 1 }
+                .max(1)
+                .min(waiting);
+            let length = waiting.div_ceil(runs.max(1)).min((RUN_WORK / each).max(1) as usize);
+            for expander in &mut expanders[..runs] {
+                let end = (planned + length).min(states.len());
+                expander.load(states, std::mem::replace(&mut planned, end)..end);
             }
-            for Expander { out, .. } in &mut expanders[..threads] {
-                let is_whole = out.choice_ends.len() == length;
-                self.append(out)?;
-                if !is_whole {
-                    break;
-                }
+            let (mut is_whole, started) = (Ok(true), &mut expanders[..runs]);
+            let mut number = || is_whole = self.append_all(&mut ready[..count]);
+            if is_shared {
+                rayon::join(number, || started.par_iter_mut().with_max_len(1).for_each(Expander::expand));
+            } else {
+                number();
+                started.iter_mut().for_each(Expander::expand);
             }
+            (count, planned) = if is_whole? { (runs, planned) } else { (0, self.tables.mdp.states()) };
+            ready.iter_mut().zip(started).for_each(|(ready, expander)| std::mem::swap(ready, &mut expander.out));
         }
         Ok(())
+    }
+
+    /// Gives false if a run stopped short, which makes the later ones useless.
+    fn append_all(&mut self, runs: &mut [Expansion]) -> Result<bool, Limit> {
+        for run in runs {
+            self.append(run)?;
+            if run.choice_ends.len() < run.asked {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     fn append(&mut self, run: &mut Expansion) -> Result<(), Limit> {
@@ -201,16 +222,21 @@ impl<'a> Lister<'a> {
         extend(&mut mdp.first_choice, run.choice_ends.iter().map(|end| choices + end));
         extend(&mut mdp.first_transition, run.choices.transition_ends.iter().map(|end| transitions + end));
         let (entries, Mdp { targets, probabilities, .. }) = (&run.choices.transitions, mdp);
-        let mut weigh = || extend(probabilities, entries.iter().map(|entry| entry.1));
-        let mut number = || match &run.wide {
+        extend(probabilities, entries.iter().map(|entry| entry.1));
+        match &run.wide {
             None => extend(targets, entries.iter().map(|entry| states.insert(&[entry.0]))),
-            Some(wide) => extend(targets, entries.iter().map(|entry| states.insert(wide.key(entry.0 as usize)))),
-        };
-        if entries.len() as u64 > LEAST_RUN_WORK {
-            rayon::join(number, weigh)
-        } else {
-            (number(), weigh())
-        };
+            Some(wide) => {
+                let mut numbers = vec![NONE; wide.len()];
+                let number = |&(handle, _): &(u64, f64)| {
+                    let own = &mut numbers[handle as usize];
+                    if *own == NONE {
+                        *own = states.insert(wide.key(handle as usize));
+                    }
+                    *own
+                };
+                extend(targets, entries.iter().map(number))
+            }
+        }
         extend(actions, run.choices.actions.iter().copied());
         let amount_count = run.choices.amounts.len() / run.choices.actions.len().max(1);
         let mark_count = run.marks.len() / run.choice_ends.len().max(1);

@@ -58,6 +58,13 @@ impl Mdp {
         self.successors(choice).zip(self.probabilities[self.transitions(choice)].iter().copied())
     }
 
+    /// By choice: whether it passes `keep`, given its state.
+    pub fn choices_where(&self, keep: impl Fn(usize, usize) -> bool) -> Vec<bool> {
+        let mut all = Vec::with_capacity(self.choice_count());
+        (0..self.states()).for_each(|state| all.extend(self.choices(state).map(|choice| keep(state, choice))));
+        all
+    }
+
     /// The first choice of each state.
     pub fn first_choices(&self) -> Vec<u32> {
         self.first_choice[..self.states()].to_vec()
@@ -69,6 +76,15 @@ impl Mdp {
         self.targets.extend(row.iter().map(|entry| entry.0));
         self.probabilities.extend(row.drain(..).map(|entry| entry.1));
         self.first_transition.push(self.targets.len() as u32);
+    }
+
+    /// Adds the states of another, whose targets are numbered as ours.
+    pub fn append(&mut self, other: &Mdp) {
+        let (choices, transitions) = (self.choice_count() as u32, self.transition_count() as u32);
+        self.first_choice.extend(other.first_choice[1..].iter().map(|first| choices + first));
+        self.first_transition.extend(other.first_transition[1..].iter().map(|first| transitions + first));
+        self.targets.extend(&other.targets);
+        self.probabilities.extend(&other.probabilities);
     }
 
     pub fn end_state(&mut self) {

@@ -1,7 +1,7 @@
 //! The listed states: each packed into words, and numbered in the order in which it was found.
 
 use super::mdp::NONE;
-use crate::program::arithmetic::Word;
+use crate::program::arithmetic::{Divisor, Word};
 use crate::program::space::Space;
 use hashbrown::{DefaultHashBuilder, HashTable};
 use std::hash::BuildHasher;
@@ -15,6 +15,7 @@ struct Field {
     stride: u64,
     low: Word,
     size: u64,
+    divisor: Divisor,
 }
 
 /// Mixed-radix keys, the first variable the most significant.
@@ -34,7 +35,7 @@ impl Packing {
             if stride.checked_mul(size).is_none() {
                 (word, stride) = (word + 1, 1);
             }
-            fields.push(Field { word, stride, low, size });
+            fields.push(Field { word, stride, low, size, divisor: Divisor::new(size) });
             stride *= size;
         }
         fields.reverse();
@@ -59,26 +60,46 @@ impl Packing {
         inside
     }
 
-    /// The same for several points at once, where a key is one word.
-    #[inline]
-    pub fn pack_lanes<'w, const L: usize>(&self, points: impl Iterator<Item = &'w [Word; L]>) -> ([u64; L], [bool; L]) {
-        let (mut keys, mut inside) = ([0u64; L], [true; L]);
+    /// The same for several points at once. `keys` has an entry for each word, and a lane that is outside gives other than 0.
+    #[inline(always)]
+    pub fn pack_lanes<'w, const L: usize>(
+        &self,
+        points: impl Iterator<Item = &'w [Word; L]>,
+        keys: &mut [[u64; L]],
+    ) -> [u64; L] {
+        let mut outside = [0; L];
+        keys.fill([0; L]);
         for (field, values) in self.fields.iter().zip(points) {
+            let (values, mut sums) = (*values, keys[field.word]);
             for lane in 0..L {
                 let digit = values[lane].wrapping_sub(field.low);
-                inside[lane] &= digit < field.size;
-                keys[lane] = keys[lane].wrapping_add(digit.wrapping_mul(field.stride));
+                outside[lane] |= u64::from(digit >= field.size);
+                sums[lane] = sums[lane].wrapping_add(digit.wrapping_mul(field.stride));
             }
+            keys[field.word] = sums;
         }
-        (keys, inside)
+        outside
     }
 
     #[inline]
     pub fn unpack(&self, key: &[u64], point: &mut [Word]) {
-        for (field, value) in self.fields.iter().zip(point) {
-            *value = field.low.wrapping_add(key[field.word] / field.stride % field.size);
+        let (mut word, mut rest) = (usize::MAX, 0);
+        for (field, value) in self.fields.iter().zip(point).rev() {
+            let (above, digit) = field.divisor.divide(if field.word == word { rest } else { key[field.word] });
+            (word, rest, *value) = (field.word, above, field.low.wrapping_add(digit));
         }
     }
+}
+
+/// Half of a key's hash. The table keeps it beside the number, and so grows without reading any key.
+#[inline]
+fn tag(hasher: &DefaultHashBuilder, key: &[u64]) -> u32 {
+    key.iter().fold(0, |hash, word| hasher.hash_one(word ^ hash)) as u32
+}
+
+#[inline]
+fn spread(tag: u32) -> u64 {
+    u64::from(tag) << 32 | u64::from(tag)
 }
 
 #[derive(Clone, Debug)]
@@ -87,7 +108,7 @@ enum Index {
     Identity,
     /// One more than the number, by key.
     Direct(Vec<u32>),
-    Hashed(HashTable<u32>, DefaultHashBuilder),
+    Hashed(HashTable<(u32, u32)>, DefaultHashBuilder),
 }
 
 /// Numbers keys of one width.
@@ -95,6 +116,7 @@ enum Index {
 pub struct States {
     pub packing: Packing,
     keys: Vec<u64>,
+    count: u32,
     index: Index,
 }
 
@@ -109,25 +131,34 @@ impl States {
     }
 
     pub fn hashed(packing: Packing) -> Self {
-        Self { packing, keys: Vec::new(), index: Index::Hashed(HashTable::new(), DefaultHashBuilder::default()) }
+        Self {
+            packing,
+            keys: Vec::new(),
+            count: 0,
+            index: Index::Hashed(HashTable::new(), DefaultHashBuilder::default()),
+        }
     }
 
     /// Every point of a space of that size.
     pub fn all(space: &Space, size: u64) -> Self {
-        Self { packing: Packing::of(space), keys: (0..size).collect(), index: Index::Identity }
+        Self { packing: Packing::of(space), keys: (0..size).collect(), count: size as u32, index: Index::Identity }
     }
 
     pub fn len(&self) -> usize {
-        self.keys.len() / self.packing.width
+        self.count as usize
     }
 
     pub fn bytes(&self) -> usize {
-        8 * self.keys.len() + if let Index::Hashed(..) = self.index { 10 * self.len() } else { 0 }
+        8 * self.keys.len() + if let Index::Hashed(..) = self.index { 18 * self.len() } else { 0 }
     }
 
     #[inline]
     pub fn key(&self, state: usize) -> &[u64] {
         &self.keys[state * self.packing.width..][..self.packing.width]
+    }
+
+    pub fn keys(&self, states: std::ops::Range<usize>) -> &[u64] {
+        &self.keys[states.start * self.packing.width..states.end * self.packing.width]
     }
 
     pub fn point(&self, state: usize) -> Vec<Word> {
@@ -143,7 +174,10 @@ impl States {
             Index::Identity => key[0] as u32,
             Index::Direct(numbers) => numbers[key[0] as usize].wrapping_sub(1),
             Index::Hashed(table, hasher) => {
-                table.find(hasher.hash_one(key), |&state| self.key(state as usize) == key).copied().unwrap_or(NONE)
+                let tag = tag(hasher, key);
+                let is_same =
+                    |own: &(u32, u32)| own.0 == tag && self.key(own.1 as usize).iter().zip(key).all(|(a, b)| a == b);
+                table.find(spread(tag), is_same).map_or(NONE, |own| own.1)
             }
         }
     }
@@ -164,14 +198,15 @@ impl States {
     }
 
     fn add(&mut self, key: &[u64]) -> u32 {
-        let (state, width) = (self.len() as u32, self.packing.width);
-        self.keys.extend_from_slice(key);
+        let state = self.count;
+        self.count += 1;
+        key.iter().for_each(|&word| self.keys.push(word));
         match &mut self.index {
             Index::Identity => {}
             Index::Direct(numbers) => numbers[key[0] as usize] = state + 1,
             Index::Hashed(table, hasher) => {
-                let hash = |&state: &u32| hasher.hash_one(&self.keys[state as usize * width..][..width]);
-                table.insert_unique(hash(&state), state, hash);
+                let tag = tag(hasher, key);
+                table.insert_unique(spread(tag), (tag, state), |own| spread(own.0));
             }
         }
         state

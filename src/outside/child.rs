@@ -47,6 +47,11 @@ impl Child {
         Ok(Self { guard, program, input: Some(input), output, received: Vec::new(), length: 0 })
     }
 
+    /// Whether more has come than the last line.
+    pub fn has_surplus(&self) -> bool {
+        !self.received[self.length..].trim_ascii().is_empty()
+    }
+
     /// Sends a line, and gives the next that is not blank.
     pub fn exchange(&mut self, mut line: &[u8], deadline: Deadline) -> Result<&[u8], Silence> {
         while let Some(input) = self.input.as_mut().filter(|_| !line.is_empty()) {

@@ -21,6 +21,10 @@ mod child {
             Err(std::io::Error::other("`--system` needs a Unix shell"))
         }
 
+        pub fn has_surplus(&self) -> bool {
+            match *self {}
+        }
+
         pub fn exchange(&mut self, _: &[u8], _: Deadline) -> Result<&[u8], super::Silence> {
             match *self {}
         }

@@ -200,9 +200,11 @@ impl Session {
     fn exchange(&mut self, message: Value, first: usize) -> Result<(), Fault> {
         let (line, wait) = (format!("{message}\n"), self.wait * if self.resets == 0 { STARTING } else { 1 });
         let deadline = Deadline::after(Some(wait.min(Duration::from_secs_f64(self.deadline.seconds_left().min(1e9)))));
+        let is_early = self.child.has_surplus();
         let (what, help) = match self.child.exchange(line.as_bytes(), deadline) {
             Ok(answer) => match read(answer, &self.given, first, &mut self.words) {
-                Ok(()) => return Ok(()),
+                Ok(()) if is_early => ("answered before it was asked".into(), "answer each line with exactly one; print anything else on standard error".into()),
+Ok(()) => return Ok(()),
                 Err((what, help)) => {
                     (format!("answered `{}`, which {what}", words::excerpt(&String::from_utf8_lossy(answer), 200)), help)
                 }

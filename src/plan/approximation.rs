@@ -184,7 +184,7 @@ pub fn recipe(subject: Subject, algorithm: &Algorithm) -> Result<Recipe, Diagnos
     let agents = algorithm.terms("agents").map_or(1, |terms| terms.len().isqrt() as u64);
     let samples = steps / (problem.cost() * agents);
     let least = if program.steered().is_some() { 200 } else { 20.max(count * count / 4) };
-    let batch = (samples / (UPDATES * agents.min(4))).max(least.min(samples / 100)).max(1);
+    let batch = (samples / (UPDATES * agents.min(4))).min(10_000).max(least.min(samples / 100)).max(1);
     let mut iteration = iteration(program, &mut settings, steps, batch)?;
     let detail = match (is_root, problem.jump) {
         (true, _) => "the equations as written".into(),

@@ -57,7 +57,8 @@ pub fn recipe(
         }
         _ if matches!(measure.kind, MeasureKind::Total | MeasureKind::Probability) => {
             let why = "without a discount, sweeps alone can stall far from the answer".into();
-            (Method::LookAhead, "sweeps in topological order, then policy iteration".into(), why)
+            let method = if program.constraints.is_empty() { Method::Modified } else { Method::LookAhead };
+            (method, "sweeps in topological order, then policy iteration".into(), why)
         }
         _ => {
             let why =

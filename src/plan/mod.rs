@@ -98,8 +98,9 @@ pub struct Recipe {
 
 fn objective(program: &Program) -> Result<&Objective, Diagnostic> {
     program.objective.as_ref().ok_or_else(|| {
-        Diagnostic::new(Code::Missing, "there is nothing to solve: the model has no objective")
-            .help("add one, such as `minimize average(cost)`, or pass `--objective`")
+        Diagnostic::new(Code::Missing, "there is nothing to solve: the model has no objective").help(
+            "add one, such as `minimize average(cost)`, or pass `--objective`; for a PRISM model, pass `--property`",
+        )
     })
 }
 

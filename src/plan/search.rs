@@ -67,7 +67,8 @@ pub fn recipe(subject: Subject, algorithm: &Algorithm, objective: &Objective) ->
     let batch = settings.count("batch", if is_steered { 1000 } else { 1 }, why);
     let length = if objective.measure.kind == MeasureKind::Average { 10 } else { 100 };
     let usual = (usual_steps(&models[0].1) / batch.max(length)).max(20 * size);
-    let steps = subject.steps(&mut settings, usual, "as many as take some seconds, and twenty for each candidate");
+    let usual = if subject.supplied.is_some() { (1_000_000 / batch.max(length / 10)).max(20 * size) } else { usual };
+    let steps = settings.count("steps", usual, "as many as take some seconds, and twenty for each candidate");
     let search = Search {
         step: settings.schedule(program, "step", "every simulation counts alike"),
         temperature: (strategy == Strategy::Adaptive)

@@ -11,6 +11,7 @@ use crate::program::Program;
 use crate::program::measure::{Constraint, MeasureKind, Relation};
 use crate::program::space::Slot;
 use crate::structure::Structure;
+use crate::structure::components::Components;
 use crate::structure::reach::reachable;
 use crate::structure::unichain::Verdict;
 use hashbrown::HashSet;
@@ -35,9 +36,34 @@ pub fn warn(model: &Model, structure: &OnceLock<Structure>, limits: &Limits, dia
             .extend(unreachable(program, tables).into_iter().chain(never_available(program, tables)).chain(idle));
     }
     let is_average = program.objective.as_ref().is_some_and(|objective| objective.measure.kind == MeasureKind::Average);
-    if matches!(program.algorithm().kind.family, Family::Gradient | Family::Value) && is_average {
-        diagnostics.extend(several_classes(program, tables, structure.get_or_init(|| Structure::of(&tables.mdp))));
+    let is_learner = matches!(program.algorithm().kind.family, Family::Gradient | Family::Value);
+    let is_tuned = !program.params.slots.is_empty()
+        && (program.params.real_slot().is_some() || program.algorithm().kind.name != "auto");
+    if is_tuned && (is_average || !program.roots.is_empty())
+        || (is_learner && is_average && !program.observations.slots.is_empty())
+    {
+        // Such policies try every action, or are the user's own, so only what no policy can leave counts.
+        diagnostics.extend(closed_classes(tables).map(|classes| several_classes(program, tables, "a run", classes)));
+    } else if is_learner
+        && is_average
+        && let Verdict::No(classes) = &structure.get_or_init(|| Structure::of(&tables.mdp)).unichain
+    {
+        let classes = classes.each_ref().map(|class| class.iter().map(|entry| entry.0).collect());
+        diagnostics.push(several_classes(program, tables, "some policy", classes));
     }
+}
+
+/// Two sets of states that the start may lead to, and that nothing leads out of.
+fn closed_classes(tables: &Tables) -> Option<[Vec<usize>; 2]> {
+    let (mdp, parts) = (&tables.mdp, Components::of(&tables.mdp, |_| true));
+    let reached = reachable(mdp, &tables.start, |_, _| true);
+    let is_closed = |&part: &usize| {
+        parts
+            .members(part)
+            .all(|state| reached[state] && mdp.choices(state).all(|choice| parts.keeps(mdp, part, choice)))
+    };
+    let mut closed = (0..parts.count()).filter(is_closed).map(|part| parts.members(part).collect());
+    Some([closed.next()?, closed.next()?])
 }
 
 fn unreachable(program: &Program, tables: &Tables) -> Option<Diagnostic> {
@@ -132,20 +158,21 @@ fn always_holds(judge: &Judge, measure: usize, constraint: &Constraint) -> Optio
     })
 }
 
-fn several_classes(program: &Program, tables: &Tables, structure: &Structure) -> Option<Diagnostic> {
-    let Verdict::No(classes) = &structure.unichain else { return None };
-    let [first, second] = classes
-        .each_ref()
-        .map(|class| words::quoted_list(class.iter().map(|entry| tables.state_key(program, entry.0)), 3));
-    let has_optimum = program.observations.slots.is_empty() && program.params.slots.is_empty();
-    let (algorithm, exactly) = (program.algorithm(), if has_optimum { ", or pass `--algorithm auto`" } else { "" });
-    let warning = Diagnostic::new(
-        Code::Assumption,
-        format!("`{}` assumes a unichain model, and this one is not", algorithm.kind.name),
-    )
-    .help(format!(
-        "some policy never leaves {first}, and never leaves {second} either, so one run may not see them both"
-    ))
-    .help(format!("give each part a small chance of moving to the other, use `discounted`{exactly}"));
-    Some(algorithm.span.into_iter().fold(warning, |warning, span| warning.label(span, "learns from one long run")))
+fn several_classes(program: &Program, tables: &Tables, policies: &str, classes: [Vec<usize>; 2]) -> Diagnostic {
+    let [first, second] =
+        classes.map(|class| words::quoted_list(class.iter().map(|&state| tables.state_key(program, state)), 3));
+    let (algorithm, has_optimum) =
+        (program.algorithm(), program.observations.slots.is_empty() && program.params.slots.is_empty());
+    let name = if algorithm.kind.name == "auto" { "tuning".into() } else { words::quoted(algorithm.kind.name) };
+    let others = if has_optimum { ", use `discounted`, or pass `--algorithm auto`" } else { ", or use `discounted`" };
+    let warning = Diagnostic::new(Code::Assumption, format!("{name} assumes a unichain model, and this one is not"))
+        .help(format!(
+            "{policies} never leaves {first}, and never leaves {second} either, so one run may not see them both"
+        ))
+        .help(format!("give each part a small chance of moving to the other{others}"));
+    algorithm
+        .span
+        .or(program.params.slots.first().map(|slot| slot.span))
+        .into_iter()
+        .fold(warning, |warning, span| warning.label(span, "learns from one long run"))
 }

@@ -32,13 +32,21 @@ pub fn moving(graph: &Graph, roots: &[Term], is_pathwise: bool) -> Result<HashSe
                     return Err(Jump { span: *span, how: "moves the ends of a distribution" });
                 }
             }
-            op if !node.facts.real || matches!(op, Op::Apply(ModuloReal, ..)) => {
+            op if !node.facts.real || matches!(op, Op::Apply(ModuloReal, ..)) || is_sign(graph, op, &moving) => {
                 return Err(Jump { span: node.span, how: "acts through a jump" });
             }
             _ => moving.extend([id]),
         }
     }
     Ok(moving)
+}
+
+/// Whether this is `abs(d) / d` or `d / abs(d)`, times anything, for a `d` that moves.
+fn is_sign(graph: &Graph, op: Op, moving: &HashSet<NodeId>) -> bool {
+    let Op::Apply(Divide, top, Term::Node(bottom)) = op else { return false };
+    let size_of = |id: NodeId| if let Op::Apply(AbsReal, inner, _) = graph.node(id).op { inner.node() } else { None };
+    moving.contains(&bottom)
+        && (size_of(bottom).is_some() || graph.cone([top]).into_iter().any(|id| size_of(id) == Some(bottom)))
 }
 
 fn sum(graph: &mut Graph, terms: &[Term]) -> Term {

@@ -74,6 +74,11 @@ impl Slot {
         if matches!(self.domain, Domain::Real) { number.to_bits() } else { number as i64 as Word }
     }
 
+    #[inline]
+    pub fn number(&self, word: Word) -> f64 {
+        if matches!(self.domain, Domain::Real) { f64::from_bits(word) } else { word as i64 as f64 }
+    }
+
     /// Of something that is no declared variable.
     pub fn new(name: &str, domain: Domain, span: Span) -> Self {
         Self { name: name.into(), start: domain.range().map_or(0, |range| range.0 as Word), domain, bounds: None, span }
@@ -108,10 +113,7 @@ impl Space {
     }
 
     pub fn numbers(&self, point: &[Word]) -> Vec<f64> {
-        let number = |(slot, &word): (&Slot, &Word)| {
-            if slot.domain == Domain::Real { f64::from_bits(word) } else { word as i64 as f64 }
-        };
-        self.slots.iter().zip(point).map(number).collect()
+        self.slots.iter().zip(point).map(|(slot, &word)| slot.number(word)).collect()
     }
 
     pub fn start(&self) -> Vec<Word> {

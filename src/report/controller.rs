@@ -5,6 +5,7 @@ use super::figures::columns;
 use crate::diagnostic::words;
 use crate::hidden::controller::Controller;
 use crate::hidden::controller_file::column_names;
+use crate::model::tables::Tables;
 use crate::program::Program;
 use crate::program::arithmetic::Word;
 use crate::program::space::Space;
@@ -78,4 +79,13 @@ pub fn csv(program: &Program, controller: &Controller, out: impl Write) -> io::R
         writer.write_record(line.into_iter().chain([real(chance)]))?;
     }
     writer.flush()
+}
+
+/// As pomdp-solve writes them: an action's number, a line of values by state, and a blank line.
+pub fn alphas(tables: &Tables, alphas: &[(usize, Vec<f64>)], mut out: impl Write) -> io::Result<()> {
+    let order = tables.states.sorted();
+    alphas.iter().try_for_each(|(action, values)| {
+        let values: Vec<String> = order.iter().map(|&state| super::csv::real(values[state])).collect();
+        write!(out, "{action}\n{}\n\n", values.join(" "))
+    })
 }

@@ -16,6 +16,16 @@ pub fn digits(bounds: Interval) -> String {
     if known >= 1.0 { words::significant(middle, known.min(f64::from(MOST_DIGITS)) as usize) } else { range(bounds) }
 }
 
+/// The middle of a confidence interval, with digits enough to stand in its inner half.
+pub fn inside(bounds: Interval) -> String {
+    let is_central =
+        |text: &String| text.parse().is_ok_and(|x: f64| (x - bounds.middle()).abs() <= bounds.width() / 4.0);
+    (2..=MOST_DIGITS as usize)
+        .map(|count| words::significant(bounds.middle(), count))
+        .find(is_central)
+        .unwrap_or_else(|| digits(bounds))
+}
+
 /// Both bounds, rounded outwards.
 pub fn range(bounds: Interval) -> String {
     let outward = |x: f64, round: fn(f64) -> f64| {

@@ -95,7 +95,13 @@ impl Gradients {
             let (bias, noise) =
                 (norm(&|at| survey.mean[[at, 0]] - truth[[at, 0]]), norm(&|at| survey.standard_error[[at, 0]]));
             let variance: f64 = self.entries().map(|at| survey.variance[[at, 0]]).sum();
-            vec![estimator.to_string(), share(bias), share(noise), significant(variance, 3), seconds(*time)]
+            vec![
+                estimator.to_string(),
+                if *estimator == source { "-".into() } else { share(bias) },
+                share(noise),
+                significant(variance, 3),
+                seconds(*time),
+            ]
         }));
         let (program, batches) = (&model.program, self.estimates.first().map_or(0, |first| first.survey.batches));
         let measure = program.objective.as_ref().map_or("", |objective| &objective.measure.text);

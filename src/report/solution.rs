@@ -120,6 +120,8 @@ pub struct Answer {
     pub regimes: Vec<Tracked>,
     /// The learning curve of each run in turn, where it was asked for.
     pub curve: Vec<Graded>,
+    /// From `point_based`: the action and the value in each state, as a reward, of each plan that it kept.
+    pub alphas: Vec<(usize, Vec<f64>)>,
     /// Of a log: the steps that took each choice.
     pub taken: Vec<u64>,
     pub seconds: Seconds,

@@ -141,6 +141,14 @@ pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> 
     };
     let mut text = heading(model, remark) + &work(answer) + "\n\n";
     let program = &model.program;
+    let is_simulated = answer.runs.first().is_some_and(|run| run.is_simulated);
+    let shown = |value: Interval| {
+        if is_simulated && value.width() < value.middle().abs() && value.width() > 0.0 {
+            super::figures::inside(value)
+        } else {
+            shown(value)
+        }
+    };
     let mut rows = Vec::new();
     if let Some(objective) = &program.objective {
         let value = answer.runs.first().and_then(|run| run.objective.as_ref()).map(|value| value.bounds);

@@ -112,14 +112,19 @@ pub fn models_in(path: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
         for entry in entries.flatten().filter(|entry| !entry.file_name().to_string_lossy().starts_with('.')) {
             match entry.path() {
                 inner if entry.file_type().is_ok_and(|kind| kind.is_dir()) => folders.push(inner),
-                file if file.extension().is_some_and(|own| own.eq_ignore_ascii_case("mdp")) => files.push(file),
+                file if file.extension().is_some_and(|own| {
+                    ["mdp", "pomdp", "prism", "pm", "nm"].iter().any(|known| own.eq_ignore_ascii_case(known))
+                }) =>
+                {
+                    files.push(file)
+                }
                 _ => {}
             }
         }
     }
     files.sort();
     let none = || {
-        Diagnostic::new(Code::Unreadable, format!("`{}` holds no `.mdp` file", path.display()))
+        Diagnostic::new(Code::Unreadable, format!("`{}` holds no model", path.display()))
             .help("name a folder of models, or the files themselves")
     };
     if files.is_empty() { Err(none()) } else { Ok(files) }
@@ -163,8 +168,11 @@ impl Sources {
     }
 
     pub fn open(&mut self, origin: Origin, limits: &Limits) -> Result<u32, Diagnostic> {
-        let bytes = origin.bytes(limits)?;
-        let text = decode::text(&bytes).map_err(|help| {
+        self.add_bytes(origin.clone(), &origin.bytes(limits)?)
+    }
+
+    pub fn add_bytes(&mut self, origin: Origin, bytes: &[u8]) -> Result<u32, Diagnostic> {
+        let text = decode::text(bytes).map_err(|help| {
             Diagnostic::new(Code::Unreadable, format!("`{}` is not a text file", origin.name())).help(help)
         })?;
         Ok(self.add(origin, &text))

@@ -7,7 +7,7 @@ use crate::model::mdp::{Mdp, NONE};
 pub struct Components {
     /// By state.
     pub component: Vec<u32>,
-    /// The states, a component after another.
+    /// The states, a component after another. Within one, successors come first but where an edge closes a cycle.
     pub states: Vec<u32>,
     first: Vec<u32>,
 }
@@ -28,6 +28,7 @@ impl Components {
         let mut found = Self { component: vec![NONE; n], states: Vec::with_capacity(n), first: vec![0] };
         // A state's position on the stack while it is there.
         let (mut position, mut stack, mut frames) = (vec![NONE; n], Vec::new(), Vec::<Frame>::new());
+        let mut finished = Vec::new();
         for root in 0..n as u32 {
             let mut opening = Some(root).filter(|&root| position[root as usize] == NONE);
             loop {
@@ -57,8 +58,11 @@ impl Components {
                 } else {
                     let (state, low) = (frame.state, frame.low);
                     frames.pop();
+                    finished.push(state);
                     if low == position[state as usize] {
-                        for member in stack.drain(low as usize..) {
+                        let size = stack.len() - low as usize;
+                        stack.truncate(low as usize);
+                        for member in finished.drain(finished.len() - size..) {
                             (position[member as usize], found.component[member as usize]) =
                                 (DONE, found.first.len() as u32 - 1);
                             found.states.push(member);

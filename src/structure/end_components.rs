@@ -16,8 +16,10 @@ pub struct Trap<'a> {
     present: Vec<bool>,
     /// Of each state, its choices that are alive.
     counts: Vec<u32>,
-    /// What was removed, in order: a state, with its choice or `NONE`.
+    /// What was removed since the first mark, in order: a state, with its choice or `NONE`.
     trail: Vec<(u32, u32)>,
+    is_marked: bool,
+    falling: std::collections::VecDeque<usize>,
     pub size: usize,
     /// Transitions looked at.
     pub work: u64,
@@ -35,15 +37,13 @@ impl<'a> Trap<'a> {
             present: vec![true; size],
             counts,
             trail: Vec::new(),
+            is_marked: false,
+            falling: Default::default(),
             size,
             work: 0,
         };
-        for state in 0..size {
-            if trap.is_stuck(state) {
-                trap.remove(state);
-            }
-        }
-        trap.trail.clear();
+        let stuck: Vec<usize> = (0..size).filter(|&state| trap.is_stuck(state)).collect();
+        trap.remove_all(stuck);
         trap
     }
 
@@ -66,25 +66,35 @@ impl<'a> Trap<'a> {
 
     /// Removes a state, and every state that then cannot help risking a removed one.
     pub fn remove(&mut self, state: usize) {
-        let mut falling = vec![state];
-        while let Some(state) = falling.pop() {
+        self.remove_all([state]);
+    }
+
+    /// Together they fall in waves, which read memory nearly in order.
+    pub fn remove_all(&mut self, states: impl IntoIterator<Item = usize>) {
+        let mut falling = std::mem::take(&mut self.falling);
+        falling.extend(states);
+        while let Some(state) = falling.pop_front() {
             if !std::mem::replace(&mut self.present[state], false) {
                 continue;
             }
             self.size -= 1;
-            self.trail.push((state as u32, NONE));
+            self.trail.extend(self.is_marked.then_some((state as u32, NONE)));
             self.work += self.predecessors.entering(state).len() as u64 + 1;
             for (owner, choice) in self.predecessors.entering(state) {
                 if self.present[owner] && std::mem::replace(&mut self.alive[choice], false) {
                     self.counts[owner] -= 1;
-                    self.trail.push((owner as u32, choice as u32));
-                    falling.extend(self.is_stuck(owner).then_some(owner));
+                    self.trail.extend(self.is_marked.then_some((owner as u32, choice as u32)));
+                    if self.is_stuck(owner) {
+                        falling.push_back(owner);
+                    }
                 }
             }
         }
+        self.falling = falling;
     }
 
-    pub fn mark(&self) -> usize {
+    pub fn mark(&mut self) -> usize {
+        self.is_marked = true;
         self.trail.len()
     }
 
@@ -111,17 +121,19 @@ pub struct EndComponents {
 }
 
 impl EndComponents {
+    /// Where there are known to be none.
+    pub fn none(mdp: &Mdp) -> Self {
+        Self { component: vec![NONE; mdp.states()], count: 0, inside: vec![false; mdp.choice_count()] }
+    }
+
     /// Of the choices that are `usable`.
     pub fn of(mdp: &Mdp, predecessors: &Predecessors, mut usable: Vec<bool>) -> Self {
         let states = 0..mdp.states();
         // A choice that stays put is in an end component whatever else falls. It is set aside, so that a chain of
         // states which can each wait falls in one round and not in one round each.
         let waits = |state: usize, choice: usize| mdp.successors(choice).all(|next| next == state);
-        let waiting: Vec<usize> = states
-            .clone()
-            .flat_map(|state| mdp.choices(state).filter(move |&choice| waits(state, choice)))
-            .filter(|&choice| usable[choice])
-            .collect();
+        let waiting: Vec<usize> =
+            (0..usable.len()).filter(|&choice| usable[choice] && waits(predecessors.owner(choice), choice)).collect();
         waiting.iter().for_each(|&choice| usable[choice] = false);
         let components = loop {
             let trap = Trap::new(mdp, predecessors, usable, &[]);

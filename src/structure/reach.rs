@@ -28,6 +28,12 @@ impl Predecessors {
         Self { first, choices, owners }
     }
 
+    /// The state that has a choice.
+    #[inline]
+    pub fn owner(&self, choice: usize) -> usize {
+        self.owners[choice] as usize
+    }
+
     /// The choices that can lead to a state, each after the state that has it.
     pub fn entering(&self, state: usize) -> impl ExactSizeIterator<Item = (usize, usize)> {
         let choices = &self.choices[self.first[state] as usize..self.first[state + 1] as usize];
@@ -67,14 +73,12 @@ pub fn reachable(mdp: &Mdp, start: &[(u32, f64)], follows: impl Fn(usize, usize)
 /// The states from which some policy is sure to reach `goal` without entering `barred`, and in `rule` such a policy.
 pub fn surely(mdp: &Mdp, predecessors: &Predecessors, goal: &[bool], barred: &[bool], rule: &mut [u32]) -> Vec<bool> {
     // Staying put gets nowhere, and leaving it out lets a whole chain of losing states fall at once.
-    let moves = |state: usize| {
-        mdp.choices(state).map(move |choice| goal[state] || mdp.successors(choice).any(|next| next != state))
-    };
-    let mut trap = Trap::new(mdp, predecessors, (0..mdp.states()).flat_map(moves).collect(), goal);
+    let moves = mdp.choices_where(|state, choice| goal[state] || mdp.successors(choice).any(|next| next != state));
+    let mut trap = Trap::new(mdp, predecessors, moves, goal);
     let mut losing: Vec<usize> =
         (0..mdp.states()).filter(|&state| barred.get(state) == Some(&true) && !goal[state]).collect();
     loop {
-        losing.into_iter().for_each(|state| trap.remove(state));
+        trap.remove_all(losing);
         let (mut reached, mut nearer) = (goal.to_vec(), vec![NONE; mdp.states()]);
         predecessors
             .attract(&mut reached, &mut nearer, |state, choice| trap.has_state(state) && trap.has_choice(choice));
@@ -90,7 +94,7 @@ pub fn surely(mdp: &Mdp, predecessors: &Predecessors, goal: &[bool], barred: &[b
 pub fn avoidably(mdp: &Mdp, predecessors: &Predecessors, goal: &[bool], ended: &[bool], rule: &mut [u32]) -> Vec<bool> {
     let safe: Vec<bool> = (0..mdp.states()).map(|state| ended.get(state) == Some(&true) && !goal[state]).collect();
     let mut trap = Trap::new(mdp, predecessors, vec![true; mdp.choice_count()], &safe);
-    (0..mdp.states()).filter(|&state| goal[state]).for_each(|state| trap.remove(state));
+    trap.remove_all((0..mdp.states()).filter(|&state| goal[state]));
     for state in (0..mdp.states()).filter(|&state| trap.has_state(state) && !safe[state]) {
         rule[state] = trap.choices(state).next().map_or(rule[state], |choice| choice as u32);
     }

@@ -89,6 +89,7 @@ impl Search<'_> {
     fn common_state(&mut self) -> Option<Verdict> {
         let mut candidates: Vec<usize> =
             (0..self.mdp.states()).filter(|&state| self.traps[0].has_state(state)).collect();
+        let whole = self.traps[0].mark();
         for round in 0.. {
             let heaviest = candidates.iter().copied().min_by_key(|&state| std::cmp::Reverse(self.weights[state]))?;
             self.traps[0].remove(if round % 2 == 0 { heaviest } else { candidates[candidates.len() / 2] });
@@ -96,7 +97,7 @@ impl Search<'_> {
                 return Some(Verdict::Yes);
             }
             let class = self.class(0);
-            self.traps[0].undo(0);
+            self.traps[0].undo(whole);
             let mut is_member = vec![false; self.mdp.states()];
             match self.complete(class) {
                 Ok(witness) => return Some(Verdict::No(witness)),

@@ -8,7 +8,7 @@ pub struct Name {
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Expr {
     pub kind: ExprKind,
     pub span: Span,
@@ -20,7 +20,7 @@ pub enum Number {
     Real(f64),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum ExprKind {
     Number(Number),
     /// Several elements of an array.
@@ -70,14 +70,14 @@ pub enum Comparison {
     AtLeast,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Call {
     pub function: Name,
     pub arguments: Vec<Expr>,
     pub named: Vec<Setting>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Clause {
     pub variable: Name,
     pub over: Expr,
@@ -85,13 +85,13 @@ pub struct Clause {
 }
 
 /// An arm of a `match`; `else` has no patterns.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Case {
     pub patterns: Vec<Expr>,
     pub value: Expr,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Setting {
     pub name: Name,
     pub value: Expr,
@@ -99,7 +99,7 @@ pub struct Setting {
 
 pub type Block = Vec<Statement>;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Statement {
     Assign(Assignment),
     Let(Name, Expr),
@@ -112,7 +112,7 @@ pub enum Statement {
     Broken(Option<String>),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Assignment {
     pub variable: Name,
     pub indices: Vec<Expr>,
@@ -124,7 +124,7 @@ pub struct Assignment {
 }
 
 /// An arm of a `choose`; `else` has no probability.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Arm {
     pub probability: Option<Expr>,
     pub condition: Option<Expr>,

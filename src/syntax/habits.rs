@@ -6,7 +6,7 @@ use super::unexpected::Unexpected;
 
 pub const PRISM_WORDS: [&str; 9] =
     ["mdp", "dtmc", "ctmc", "pta", "pomdp", "module", "endmodule", "rewards", "endrewards"];
-pub const PRISM: &str = "this looks like PRISM, which is another language; declare variables as `state x: 0..9 = 0` \
+pub const PRISM: &str = "this looks like PRISM, which is read only as a whole file with a `module`; in ours, declare variables as `state x: 0..9 = 0` \
                          and their updates in `transition { }`";
 
 pub fn advice(error: &Unexpected) -> Option<String> {

@@ -1,6 +1,6 @@
 //! Projected gradient steps on the parameters, and on the multipliers of any constraints.
 
-use super::steering::{Heading, Steer, Steering};
+use super::steering::{FIRST_STEP, Heading, POOLED, Steer, Steering};
 use super::{Batch, Estimator, Oracle, Point, Simulated, Slope, extent};
 use crate::learn::estimator::Estimate;
 use crate::learn::goal::Goal;
@@ -11,12 +11,9 @@ use crate::model::simulator::{Fault, Stream};
 use crate::program::Program;
 use ndarray::{Array1, Array2, Axis, aview1};
 
-/// The first step, as a share of a length, in a run of a thousand updates.
-const FIRST_STEP: f64 = 0.05;
 /// A tracker keeps the pace of this share of a run.
 const TRACKING: f64 = 0.1;
-/// Steps between moves of the multipliers, where batches are shorter.
-const POOLED: u64 = 500;
+
 /// Batches are taken this share of a length inside the bounds.
 const MARGIN: f64 = 0.002;
 
@@ -175,6 +172,7 @@ impl Learner for Descent<'_> {
             size,
             pace: Pace { is_quiet: matches!(self.plan.estimator, Estimator::Exact), ..self.pace },
             batch: self.plan.batch,
+            is_constrained: !self.plan.goal.bounds.is_empty(),
         };
         let next = self.steering.next(self.plan.steer, heading);
         let next = next.filter(|_| self.dual.multipliers.iter().all(|x| x.abs() < 1e300)).ok_or(Diverged)?;

@@ -66,7 +66,13 @@ impl<'a> Differences<'a> {
 impl Slope for Differences<'_> {
     fn batch(&mut self, at: &Point, steps: u64, rng: &mut Stream) -> Result<Batch, Fault> {
         let (given, measures) = (self.size.as_mut().map(|size| size.at(at.n)), self.walk.amounts.len());
-        let size = |length: f64| given.unwrap_or(0.1 * length / (1.0 + 100.0 * at.progress).powf(0.25));
+        // Near a bound a cost often bends within the distance to it, and a side that is cut short biases the slope.
+        let program = self.program;
+        let size = |param: usize, length: f64| {
+            let (value, usual) = (at.params[param], 0.1 * length / (1.0 + 100.0 * at.progress).powf(0.25));
+            let (low, high, _) = extent(program, param, value);
+            given.unwrap_or((0.3 * (value - low).min(high - value)).clamp(usual / 10.0, usual))
+        };
         let pairs = if self.is_simultaneous { 1 } else { at.params.len() };
         let mut batch = Batch {
             gradient: Array2::zeros((at.params.len(), measures)),
@@ -75,8 +81,8 @@ impl Slope for Differences<'_> {
         };
         for pair in 0..pairs {
             let points = sides(self.program, at.params, |param, length| match self.is_simultaneous {
-                true => size(length) * if rng.random() { 1.0 } else { -1.0 },
-                false => size(length) * f64::from(u8::from(param == pair)),
+                true => size(param, length) * if rng.random() { 1.0 } else { -1.0 },
+                false => size(param, length) * f64::from(u8::from(param == pair)),
             });
             let values = self.compare(&points, (steps / (2 * pairs as u64)).max(1), rng)?;
             fill(&mut batch.gradient, &points, &values);

@@ -6,10 +6,17 @@ use crate::dense::{map_spectrum, outer};
 use crate::learn::optimizer::{Adam, Conjugate, Pace};
 use ndarray::{Array1, Array2};
 
+/// The first step, as a share of a length, in a run of a thousand updates.
+pub const FIRST_STEP: f64 = 0.05;
 /// No step of a usual batch is longer than this many usual ones.
 const MOST_STEP: f64 = 4.0;
 /// Newton's step is cut to this many times the share of a length that a usual one takes.
 const NEWTON_GAIN: f64 = 10.0;
+/// The steps of a usual batch. Shorter ones are pooled where their noise matters, as it is correlated.
+pub const POOLED: u64 = 500;
+/// A slope that keeps its sign for so many updates has far to go, and its steps grow by this factor with each one more.
+const STREAK: f64 = 12.0;
+const HASTE: f64 = 1.1;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Steer {
@@ -37,12 +44,15 @@ pub struct Heading<'a> {
     pub size: f64,
     pub pace: Pace,
     pub batch: u64,
+    pub is_constrained: bool,
 }
 
 #[derive(Default)]
 pub struct Steering {
     /// Running means: of the square of each entry of the direction, and of the matrix.
     squares: Vec<f64>,
+    /// For each entry: its mean over the last `POOLED` steps, and how many steps it has kept its sign, with that sign.
+    recent: Vec<(f64, f64)>,
     matrix: Array2<f64>,
     adam: Adam,
     conjugate: Conjugate,
@@ -108,18 +118,27 @@ impl Steering {
         }
         let norm = (&direction / lengths).mapv(|x| x * x).mean().unwrap_or(0.0).sqrt();
         self.squares.resize(direction.len(), 0.0);
-        let entry = |((&slope, &length), square): ((&f64, &f64), &mut f64)| {
+        self.recent.resize(direction.len(), (0.0, 0.0));
+        let pooled = (POOLED / own.batch).max(1) as f64;
+        let entry = |(at, (square, (mean, streak))): (usize, (&mut f64, &mut (f64, f64)))| {
+            let (slope, length, (low, high, _)) = (direction[at], lengths[at], own.extents[at]);
+            *mean += (slope - *mean) / pooled;
+            *streak = slope.signum() + if slope * *streak > 0.0 { *streak } else { 0.0 };
             // Dividing by a size that holds this slope would move the point at which skewed slopes balance.
-            let size = if is_rigid { norm * length } else { slope.abs() };
-            let usual = square.sqrt().max(size / most_step(own)).max(1e-300);
+            let size = if is_rigid { norm * length } else { mean.abs() * (2.0 * pooled - 1.0).sqrt() };
+            let usual =
+                square.sqrt().max(if is_rigid { size } else { size.max(slope.abs()) } / most_step(own)).max(1e-300);
             *square += (2.0 * own.pace.weight()).min(1.0) * (size * size - *square);
-            own.size * length * slope / usual
+            let is_hasty = high - low > length && !own.is_constrained && !is_rigid && pooled == 1.0;
+            let haste = if is_hasty { HASTE.powf((streak.abs() - STREAK).clamp(0.0, 100.0)) } else { 1.0 };
+            let share = own.size * slope / usual;
+            length * share.signum() * (share.abs() * haste).min(share.abs().max(FIRST_STEP))
         };
-        direction.iter().zip(lengths).zip(&mut self.squares).map(entry).collect()
+        self.squares.iter_mut().zip(&mut self.recent).enumerate().map(entry).collect()
     }
 }
 
 /// A short batch's slope has heavier tails, and cutting them would bias it.
 fn most_step(own: &Heading) -> f64 {
-    MOST_STEP * (500.0 / own.batch as f64).sqrt().max(1.0)
+    MOST_STEP * (POOLED as f64 / own.batch as f64).sqrt().max(1.0)
 }

@@ -8,25 +8,34 @@ use super::walk::{Tally, Walk};
 use super::{Batch, Estimator, Point, Simulated, Slope};
 use crate::model::simulator::{Fault, Stream};
 use crate::program::arithmetic::Word;
+use crate::program::space::Slot;
 use ndarray::Array2;
 use rand::Rng;
 use std::collections::VecDeque;
 
 /// The renewal state is the commonest among this many that are spread over a batch.
 const VOTES: u64 = 200;
+/// A state may drift for ever without harm to the costs, so its mixing time counts only up to this.
+const LONGEST_MEMORY: f64 = 100.0;
 
-/// The steps for which the objective's amounts stay correlated: the variance of long means over that of single steps.
+/// The steps for which some amounts stay correlated: the variance of long means over that of single steps.
 #[derive(Default)]
 struct Mixing {
     /// Of the present spell: its steps, and the sums of its centred amounts and of their squares.
     spell: [f64; 3],
     before: Option<f64>,
-    /// Fading sums of both variances.
+    /// Fading sums of both variances, and of 1.
     variances: [f64; 2],
+    spells: f64,
     time: f64,
 }
 
 impl Mixing {
+    /// Of a single step, or infinite while that is not known.
+    fn variance(&self) -> f64 {
+        if self.spells > 0.0 { self.variances[1] / self.spells } else { f64::INFINITY }
+    }
+
     #[inline]
     fn record(&mut self, amount: f64) {
         let centred = amount - self.before.unwrap_or(0.0);
@@ -37,6 +46,7 @@ impl Mixing {
             if self.before.is_some() {
                 let latest = [steps * change * change / 2.0, squares / steps - change * change];
                 self.variances = [0, 1].map(|at| 0.97 * self.variances[at] + latest[at]);
+                self.spells = 0.97 * self.spells + 1.0;
                 self.time = (self.variances[0] / self.variances[1].max(1e-300)).min(steps).min(1e4);
             }
             self.before = Some(self.before.unwrap_or(0.0) + change);
@@ -58,7 +68,10 @@ pub struct Trace<'a> {
     earlier: Tally,
     /// Their gradient, where nothing ends.
     drift: Array2<f64>,
-    mixing: Mixing,
+    /// Of the objective's amounts, and of the state where that is in view.
+    mixing: [Mixing; 2],
+    /// Empty where the state is hidden.
+    slots: &'a [Slot],
 }
 
 impl<'a> Trace<'a> {
@@ -66,7 +79,8 @@ impl<'a> Trace<'a> {
         let (walk, (window, votes, mixing)) = (Walk::of_all(model), Default::default());
         let (trace, drift) = (vec![0.0; walk.scores().len()], Array2::zeros((walk.score().len(), walk.amounts.len())));
         let renewal = if let Estimator::Regenerative(Some(state)) = kind { state.clone() } else { Vec::new() };
-        Self { earlier: walk.tally(), walk, kind, has_baseline, trace, window, renewal, votes, drift, mixing }
+        let slots = if model.program.observations.slots.is_empty() { &model.program.states.slots[..] } else { &[] };
+        Self { slots, earlier: walk.tally(), walk, kind, has_baseline, trace, window, renewal, votes, drift, mixing }
     }
 
     fn cut(&mut self) {
@@ -92,7 +106,7 @@ impl Slope for Trace<'_> {
         let mut hessians = vec![Array2::zeros((params, params)); if self.trace.len() > params { width } else { 0 }];
         // The trace lengthens as the run goes on, so that its bias fades where noise is averaged away.
         let horizon = if self.walk.is_endless() {
-            (10.0 + 2.0 * self.mixing.time) * (1.0 + 3.0 * at.progress)
+            (10.0 + 2.0 * self.mixing[0].time.max(self.mixing[1].time.min(LONGEST_MEMORY))) * (1.0 + 3.0 * at.progress)
         } else {
             f64::INFINITY
         };
@@ -127,7 +141,9 @@ impl Slope for Trace<'_> {
                 }
             }
             tally.add(&self.walk.amounts, has_ended);
-            self.mixing.record(self.walk.amounts[0]);
+            self.mixing[0].record(self.walk.amounts[0]);
+            self.mixing[1]
+                .record(self.slots.iter().zip(self.walk.state()).map(|(slot, &word)| slot.number(word)).sum());
             if votes && step % steps.div_ceil(VOTES) == 0 {
                 self.votes.push(self.walk.state().to_vec());
             }
@@ -144,7 +160,16 @@ impl Slope for Trace<'_> {
             self.votes.clear();
         }
         let sums = Array2::from_shape_vec((params, width), sums).unwrap_or_default();
-        let batch = self.walk.finish(sums, &tally, &mut self.earlier, 0.8);
+        // Where an update moves the mean by more than a step's own spread, the past is no baseline, and the change is no mixing.
+        let change = tally.sums[0] / tally.steps - self.earlier.sums[0] / self.earlier.steps;
+        let has_moved = self.walk.is_endless() && steps >= VOTES && change * change > self.mixing[0].variance();
+        if has_moved {
+            self.mixing.iter_mut().for_each(|own| {
+                (own.spell, own.before, own.variances[0], own.time) =
+                    ([0.0; 3], None, own.variances[0] / 2.0, own.time / 2.0)
+            });
+        }
+        let batch = self.walk.finish(sums, &tally, &mut self.earlier, if has_moved { 0.0 } else { 0.8 });
         if !hessians.is_empty() && self.has_baseline && self.walk.is_endless() {
             self.drift.zip_mut_with(&batch.gradient, |mean, latest| {
                 *mean += tally.spent / self.earlier.spent * (latest - *mean)

@@ -153,7 +153,12 @@ fn bounds_and_constraints_are_kept_and_priced() {
     near(&finds(&format!("{bowl} <= 2"), &[1.0, 1.0])["constraints"][0]["multiplier"], 2.0, 0.01);
     within(&finds(&format!("{bowl} <= 7"), &[2.0, 2.0])["constraints"][0]["multiplier"], 0.0, 1e-9);
     finds(&format!("{bowl} == 6"), &[3.0, 3.0]);
-    within(&run(&format!("{bowl} <= 2"), "--option step=1/n --option steps=100000")["params"]["x"], 1.0, 0.02);
+    within(
+        &run(&format!("{bowl} <= 2"), "--algorithm gradient_descent --option step=1/n --option steps=100000")["params"]
+            ["x"],
+        1.0,
+        0.02,
+    );
     let linear = "param w[2] = 0 in [0, 10]; maximize mean((3 + z) * w[0] + 2 * w[1])\n\
         constraint a: mean(w[0] + w[1] + z) <= 4; constraint b: mean((2 + z) * w[0] + w[1]) <= 6";
     finds(linear, &[2.0, 2.0]);
@@ -267,4 +272,41 @@ fn agents_agree_on_the_mean_that_their_network_weighs() {
     near(&even["value"], 41.0 / 3.0, 1e-3);
     within(&run(&model("[[0.5, 0.25, 0.25], [0.5, 0.25, 0.25], [0.5, 0.25, 0.25]]"), "")["params"]["x"], 3.25, 0.01);
     assert!(said(&run(&model("[[0.5, 0.6], [0.5, 0.5]]"), "")).contains("E201"));
+}
+
+#[test]
+fn rare_events_and_flat_starts_do_not_hide_a_solution() {
+    let line = "solve m.mdp --option steps=2000000";
+    // The standard error is 100 / sqrt(1,000,000).
+    within(
+        &Folder::with("param x = 0\nrandom b ~ bernoulli(0.0001)\nfind mean(10000 * b - x) == 0").json(line)["params"]
+            ["x"],
+        1.0,
+        0.4,
+    );
+    let even = Folder::with("param x = 0\nrandom z ~ normal(0, 1)\nfind mean(x^2 - 4 + z) == 0").json(line);
+    assert!((number(&even["params"]["x"]).abs() - 2.0).abs() < 0.002, "{even}");
+    // The mean is (x - 0.8)^2 + 0.3 (2x - 1) on [0, 1], though every path is flat in the second term.
+    let signed = Folder::with(
+        "param x = 0.9 in [0, 1]\nrandom u ~ uniform(0, 1)\nminimize mean((x - 0.8)^2 + 0.3 * abs(x - u) / (x - u))",
+    );
+    within(&signed.json(line)["params"]["x"], 0.5, 0.03);
+}
+
+#[test]
+fn a_root_that_is_not_there_is_not_claimed() {
+    for (model, words) in [
+        ("param x = 0\nrandom z ~ normal(0, 1)\nfind mean(exp(-x) + z) == 0", "root"),
+        (
+            "param x = 0\nstates a, b, c\ntransition = [[0, 0.5, 0.5], [0, 1, 0], [0, 0, 1]]\nfind mean(state - x) == 0",
+            "W006",
+        ),
+        (
+            "param x = 0 in [0, 1]\nrandom z ~ normal(0, 1)\nminimize mean((x + z)^2)\nconstraint c: mean(x + z) >= 2",
+            "constraint",
+        ),
+    ] {
+        let result = Folder::with(model).json("solve m.mdp --option steps=400000");
+        assert!(said(&result).contains(words), "{result}");
+    }
 }

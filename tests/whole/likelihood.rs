@@ -131,3 +131,24 @@ fn a_density_that_is_not_known_is_refused() {
         assert!(said(&folder.json("solve m.mdp --data y.csv")).contains("E303"), "{observation}");
     }
 }
+
+#[test]
+fn a_log_that_drifts_or_has_a_wild_row_still_gets_its_estimate() {
+    let folder = Folder::with(
+        "states 1\ntransition = identity\nparam mu = 0\nparam sd = 1 in [0.001, 1000]\nobservation y ~ normal(mu, sd)\nmaximize likelihood",
+    );
+    // An even grid on [0, 10], in order, has mean 5 and standard deviation 10 / sqrt(12). The standard error is 0.02.
+    let rows: String = (0..20_000).map(|at| format!("{}\n", (f64::from(at) + 0.5) / 2000.0)).collect();
+    folder.write("y.csv", format!("y\n{rows}"));
+    let result = folder.json("solve m.mdp --data y.csv");
+    within(&result["params"]["mu"], 5.0, 0.08);
+    within(&result["params"]["sd"], 10.0 / 12f64.sqrt(), 0.08);
+
+    let rows: String = (0..20_000)
+        .map(|at| format!("{}\n", if at == 700 { 5000.0 } else { f64::from(at * 7919 % 1000) / 100.0 }))
+        .collect();
+    folder.write("y.csv", format!("y\n{rows}"));
+    let result = folder.json("solve m.mdp --data y.csv");
+    near(&result["analysis"]["standard_errors"]["mu"], 10.0 / (12.0f64 * 20_000.0).sqrt(), 0.1);
+    assert!(said(&result).contains("line 702"), "{result}");
+}

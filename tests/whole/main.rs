@@ -1,9 +1,11 @@
 //! Tests of the whole product, through the program and through the library's public functions.
 
 mod approximation;
+mod cassandra;
 mod commands;
 mod common;
 mod constraints;
+mod conversions;
 mod diagnostics;
 mod enumeration;
 mod exact;
@@ -21,6 +23,7 @@ mod manual;
 mod mutation;
 mod parameters;
 mod populations;
+mod prism;
 #[cfg(unix)]
 mod programs;
 mod searches;

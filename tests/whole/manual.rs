@@ -26,10 +26,9 @@ fn every_code_has_a_wrong_example_and_its_mended_form() {
         let (code, &[wrong, mended]) = (&section[..4], &blocks(section, "mdp")[..]) else { panic!("{section}") };
         let run = |model: &str| {
             folder.write("m.mdp", model);
-            folder.run(&format!(
-                "{} m.mdp --json",
-                model.lines().next().unwrap().strip_prefix("# run:").unwrap_or("check")
-            ))
+            let line = model.lines().next().unwrap().strip_prefix("# run: ").unwrap_or("check");
+            let (command, rest) = line.split_once(' ').unwrap_or((line, ""));
+            folder.run(&format!("{command} m.mdp {rest} --json"))
         };
         let (before, after) = (run(wrong), run(mended));
         assert!(said(&before.json()).contains(code), "{code}: {before:?}");

@@ -242,3 +242,17 @@ fn several_agents_each_learn_from_their_own_observations_and_one_reward() {
         "{slopes:?}"
     );
 }
+
+#[test]
+fn an_optimum_far_away_or_near_a_bound_is_found() {
+    // The mean of x is 2m.
+    let far = Folder::with(
+        "state x: real = 0\nparam m = 0\ntransition { x' ~ normal(0.5 * x + m, 1) }\nminimize average((x - 200)^2)",
+    );
+    within(&far.json("solve m.mdp --option steps=2000000")["params"]["m"], 100.0, 0.5);
+    // 1 / (2g - g^2) + 1000g is least at 0.02236.
+    let close = Folder::with(
+        "state x: real = 0\nparam g = 0.1 in [0.001, 1]\ntransition { x' ~ normal((1 - g) * x, 1) }\nminimize average(x^2 + 1000 * g)",
+    );
+    within(&close.json("solve m.mdp --algorithm spsa --option steps=4000000")["params"]["g"], 0.02236, 0.005);
+}

@@ -45,3 +45,14 @@ fn a_population_is_simulated_with_its_shares() {
     let out = Folder::new().run("simulate models:adoption --steps 3").out;
     assert!(out.starts_with("step,state,share.without,share.with\n0,without,0.95,0.05\n"), "{out}");
 }
+
+#[test]
+fn slow_rates_have_the_same_fixed_point() {
+    // Infection balances recovery where 6a = 2.
+    let model = "population 1000\nstates a, b\ninitial = [0.95, 0.05]\ntransition = [[1 - 6e-6 * share(b), 6e-6 * share(b)], [2e-6, 1 - 2e-6]]";
+    near(
+        &Folder::with(model).json("solve m.mdp --option steps=20000")["mean_field"]["fixed_point"][0],
+        1.0 / 3.0,
+        1e-5,
+    );
+}

@@ -122,7 +122,8 @@ fn a_program_that_fails_gets_a_diagnostic_and_what_was_learnt_is_kept() {
     assert!(said(&folder.json("solve m.mdp --system ./absent --policy-out p.csv")).contains("exit status: 127"));
     assert_eq!(folder.read("p.csv"), "mine");
     assert!(
-        said(&folder.json("solve m.mdp --limit wait=1 --system 'yes {\\\"state\\\":\\\"s0\\\"}'")).contains("stalled")
+        said(&folder.json("solve m.mdp --limit wait=1 --system 'yes {\\\"state\\\":\\\"s0\\\"}'"))
+            .contains("before it was asked")
     );
 }
 

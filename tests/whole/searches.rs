@@ -78,3 +78,12 @@ fn a_tracker_follows_the_best_candidate() {
         assert!(result["params"]["k"] == 7 && result["regimes"][0]["value"].as_f64() < Some(0.1), "{kind}: {result:#}");
     }
 }
+
+#[test]
+fn ucb_finds_a_payoff_that_is_rare() {
+    let folder = Folder::with(
+        "param k: {a, b}\nrandom u ~ uniform(0, 1)\nmaximize mean(if k == a then 1 else 200 * (u < 0.01))",
+    );
+    let result = folder.json("solve m.mdp --algorithm ucb --option steps=200000 --runs 4");
+    assert!(result["runs"].as_array().unwrap().iter().all(|run| number(&run["value"]) > 1.5), "{result}");
+}

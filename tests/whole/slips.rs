@@ -201,7 +201,7 @@ fn one_fault_is_one_error_and_hides_no_other() {
         (format!("{TWO}cost c = 1 + \\\n 2 \\\n + 3"), &["E002"]),
         (format!("{TWO}cost c = 1 + ...\n 2"), &["E002"]),
         (format!("{TWO}cost c = (7\n % 4\n // 2)"), &[]),
-        ("// a\nmdp\nconst int N = 3;\nmodule m\n x : [0..N] init 0;\nendmodule".into(), &["E002"]),
+        ("// a\nmdp\nconst int N = 3;\nmodule m\n x : [0..N] init 0;\nendmodule".into(), &[]),
     ] {
         assert_eq!(codes(&checked(&model)), wanted, "{model}");
     }

@@ -50,8 +50,16 @@ fn over_components(costs: Costs, predecessors: &Predecessors, ends: &EndComponen
     let mut with = |end: fn(&Interval) -> f64| {
         let staying: Vec<f64> = gains.iter().map(end).collect();
         let free = Costs { cost: &[], slack: &[], ..costs };
-        Quotient { costs: free, predecessors, known: &known, usable: &usable, free: ends, staying: &staying }
-            .solve(rule.clone(), &mut solver)
+        Quotient {
+            costs: free,
+            predecessors,
+            known: &known,
+            usable: &usable,
+            order: &[],
+            free: ends,
+            staying: &staying,
+        }
+        .solve(rule.clone(), &mut solver)
     };
     let (low, outcome) = (with(|gain| gain.low).bounds.low, with(|gain| gain.high));
     let range =

@@ -1,10 +1,11 @@
 //! The chance of ever reaching a set of states.
 
 use super::Costs;
-use super::quotient::{Quotient, choices_where};
+use super::quotient::Quotient;
 use crate::exact::interval::Interval;
-use crate::exact::method::{Outcome, Solver};
+use crate::exact::method::{Outcome, SMALL, Solver};
 use crate::model::mdp::Mdp;
+use crate::structure::components::Components;
 use crate::structure::end_components::EndComponents;
 use crate::structure::reach::{Predecessors, avoidably, surely};
 
@@ -19,28 +20,48 @@ pub fn solve(
 ) -> Outcome {
     let (predecessors, mut rule) = (Predecessors::of(mdp), mdp.first_choices());
     let goes_on = |state: usize| !target[state] && avoiding.get(state) != Some(&true);
-    let (never, always) = if sign < 0.0 {
+    let never: Vec<bool> = if sign < 0.0 || mdp.is_chain() {
         let mut possible = target.to_vec();
         predecessors.attract(&mut possible, &mut rule, |state, _| goes_on(state));
-        let never: Vec<bool> = possible.into_iter().map(|can| !can).collect();
-        let always = surely(mdp, &predecessors, target, &never, &mut rule);
-        (never, always)
+        possible.into_iter().map(|can| !can).collect()
     } else {
-        let never = avoidably(mdp, &predecessors, target, avoiding, &mut rule);
-        let mut may_fail = never.clone();
-        predecessors.attract(&mut may_fail, &mut rule, |state, _| goes_on(state));
-        (never, may_fail.into_iter().map(|may| !may).collect())
+        avoidably(mdp, &predecessors, target, avoiding, &mut rule)
     };
+    // Only a policy that seeks the target can stay for ever among the states that are left.
+    let may_linger = sign < 0.0 && !mdp.is_chain();
+    let open = mdp.choices_where(|state, _| !never[state] && !target[state]);
+    let sure = || {
+        if may_linger {
+            surely(mdp, &predecessors, target, &never, &mut rule)
+        } else {
+            let mut may_fail = never.clone();
+            predecessors.attract(&mut may_fail, &mut rule, |state, _| goes_on(state));
+            may_fail.into_iter().map(|may| !may).collect()
+        }
+    };
+    // The states of an end component are all sure or none is, so these need not wait to hear which.
+    let parts = || {
+        (
+            if may_linger { EndComponents::of(mdp, &predecessors, open.clone()) } else { EndComponents::none(mdp) },
+            Components::of(mdp, |choice| open[choice]).states,
+        )
+    };
+    let (always, (free, order)) = if mdp.states() > SMALL { rayon::join(sure, parts) } else { ({ sure }(), parts()) };
     let known: Vec<Option<f64>> = never
         .iter()
         .zip(&always)
         .map(|(&never, &always)| (never || always).then_some(if always { sign } else { 0.0 }))
         .collect();
-    let usable = choices_where(mdp, |state, _| known[state].is_none());
-    let free = EndComponents::of(mdp, &predecessors, usable.clone());
     let costs = Costs { mdp, cost: &[], slack: &[], start };
-    let outcome =
-        Quotient { costs, predecessors: &predecessors, known: &known, usable: &usable, free: &free, staying: &[] }
-            .solve(rule, solver);
+    let outcome = Quotient {
+        costs,
+        predecessors: &predecessors,
+        known: &known,
+        usable: &open,
+        order: &order,
+        free: &free,
+        staying: &[],
+    }
+    .solve(rule, solver);
     Outcome { bounds: outcome.bounds.meet(Interval::new(0.0, 1.0).signed(sign)), ..outcome }
 }

@@ -9,6 +9,7 @@ use crate::model::mdp::{Mdp, NONE};
 use crate::structure::components::Components;
 use crate::structure::end_components::EndComponents;
 use crate::structure::reach::Predecessors;
+use rayon::prelude::*;
 
 pub struct Quotient<'a> {
     /// With no costs, every step is free.
@@ -18,11 +19,17 @@ pub struct Quotient<'a> {
     pub known: &'a [Option<f64>],
     /// By choice.
     pub usable: &'a [bool],
+    /// The states with successors first, if that is at hand; or else empty.
+    pub order: &'a [u32],
     pub free: &'a EndComponents,
     /// By end component: the value of staying in it for ever; empty if that is not allowed.
     pub staying: &'a [f64],
 }
 
+/// The states that one thread reduces at a time.
+const PART: usize = 1 << 14;
+
+#[derive(Default)]
 struct Reduced {
     mdp: Mdp,
     cost: Vec<f64>,
@@ -76,7 +83,8 @@ impl Quotient<'_> {
     /// States are numbered so that successors tend to come first, and one sweep solves what has no cycle.
     fn reduce(&self) -> Reduced {
         let Costs { mdp, cost, slack, .. } = self.costs;
-        let order = Components::of(mdp, |choice| self.usable[choice]).states;
+        let own = self.order.is_empty().then(|| Components::of(mdp, |choice| self.usable[choice]).states);
+        let order = own.as_deref().unwrap_or(self.order);
         let (members, mut nodes, mut firsts) = (self.free.members(), vec![NONE; mdp.states()], Vec::new());
         for &state in order.iter().filter(|&&state| self.known[state as usize].is_none()) {
             if nodes[state as usize] == NONE {
@@ -89,59 +97,56 @@ impl Quotient<'_> {
                 firsts.push(state);
             }
         }
-        let (sink, mut row) = (firsts.len() as u32, Vec::new());
-        let mut reduced = Reduced {
-            mdp: Mdp::default(),
-            cost: Vec::new(),
-            slack: Vec::new(),
-            origins: Vec::new(),
-            nodes: Vec::new(),
-        };
+        let sink = firsts.len() as u32;
         let push = |reduced: &mut Reduced, row: &mut Vec<(u32, f64)>, cost: f64, slack: f64, origin| {
             reduced.mdp.push_choice(row);
             reduced.cost.push(cost);
             reduced.slack.push(slack);
             reduced.origins.push(origin);
         };
-        for (node, first) in firsts.iter().enumerate() {
-            let component = self.free.component[*first as usize] as usize;
-            if let Some(&value) = self.staying.get(component) {
-                push(&mut reduced, &mut vec![(sink, 1.0)], value, 0.0, (NONE, NONE));
-            }
-            for &state in members.get(component).map_or(std::slice::from_ref(first), Vec::as_slice) {
-                let moves = |&choice: &usize| {
-                    self.usable[choice] && mdp.successors(choice).any(|next| nodes[next] as usize != node)
-                };
-                for choice in mdp.choices(state as usize).filter(moves) {
-                    let mut total = cost.get(choice).copied().unwrap_or(0.0);
-                    let mut size = total.abs();
-                    for (next, probability) in mdp.row(choice) {
-                        let term = probability * self.known[next].unwrap_or(0.0);
-                        (total, size) = (total + term, size + term.abs());
-                        row.push((nodes[next].min(sink), probability));
-                    }
-                    let cancelled = (size - total.abs()) * (row.len() + 8) as f64 * f64::EPSILON;
-                    push(
-                        &mut reduced,
-                        &mut row,
-                        total,
-                        cancelled + slack.get(choice).copied().unwrap_or(0.0),
-                        (state, choice as u32),
-                    );
+        let part = |(at, firsts): (usize, &[u32])| {
+            let (mut reduced, mut row) = (Reduced::default(), Vec::new());
+            for (node, first) in (at * PART..).zip(firsts) {
+                let component = self.free.component[*first as usize] as usize;
+                if let Some(&value) = self.staying.get(component) {
+                    push(&mut reduced, &mut vec![(sink, 1.0)], value, 0.0, (NONE, NONE));
                 }
+                for &state in members.get(component).map_or(std::slice::from_ref(first), Vec::as_slice) {
+                    let moves = |&choice: &usize| {
+                        self.usable[choice] && mdp.successors(choice).any(|next| nodes[next] as usize != node)
+                    };
+                    for choice in mdp.choices(state as usize).filter(moves) {
+                        let mut total = cost.get(choice).copied().unwrap_or(0.0);
+                        let mut size = total.abs();
+                        for (next, probability) in mdp.row(choice) {
+                            let term = probability * self.known[next].unwrap_or(0.0);
+                            (total, size) = (total + term, size + term.abs());
+                            row.push((nodes[next].min(sink), probability));
+                        }
+                        let cancelled = (size - total.abs()) * (row.len() + 8) as f64 * f64::EPSILON;
+                        push(
+                            &mut reduced,
+                            &mut row,
+                            total,
+                            cancelled + slack.get(choice).copied().unwrap_or(0.0),
+                            (state, choice as u32),
+                        );
+                    }
+                }
+                reduced.mdp.end_state();
             }
-            reduced.mdp.end_state();
+            reduced
+        };
+        let (parts, mut reduced): (Vec<Reduced>, _) =
+            (firsts.par_chunks(PART).enumerate().map(part).collect(), Reduced::default());
+        for own in parts {
+            reduced.mdp.append(&own.mdp);
+            reduced.cost.extend(own.cost);
+            reduced.slack.extend(own.slack);
+            reduced.origins.extend(own.origins);
         }
         push(&mut reduced, &mut vec![(sink, 1.0)], 0.0, 0.0, (NONE, NONE));
         reduced.mdp.end_state();
         Reduced { nodes, ..reduced }
     }
-}
-
-/// The choices that pass `keep`, given their state.
-pub fn choices_where(mdp: &Mdp, keep: impl Fn(usize, usize) -> bool) -> Vec<bool> {
-    (0..mdp.states())
-        .flat_map(|state| mdp.choices(state).map(move |choice| (state, choice)))
-        .map(|(state, choice)| keep(state, choice))
-        .collect()
 }

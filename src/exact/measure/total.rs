@@ -2,7 +2,7 @@
 
 use super::Costs;
 use super::average::within_component;
-use super::quotient::{Quotient, choices_where};
+use super::quotient::Quotient;
 use crate::exact::bellman::Criterion;
 use crate::exact::interval::Interval;
 use crate::exact::method::{Effort, Outcome, Solver};
@@ -25,7 +25,7 @@ pub fn solve(costs: Costs, target: &[bool], never: f64, solver: &mut Solver) -> 
         .map(|state| if target[state] { Some(0.0) } else { is_endless[state].then_some(never) })
         .collect();
     let usable = |known: &[Option<f64>]| {
-        choices_where(mdp, |state, choice| {
+        mdp.choices_where(|state, choice| {
             known[state].is_none() && mdp.successors(choice).all(|next| !is_endless[next])
         })
     };
@@ -38,8 +38,15 @@ pub fn solve(costs: Costs, target: &[bool], never: f64, solver: &mut Solver) -> 
     let usable = usable(&known);
     let free =
         EndComponents::of(mdp, &predecessors, usable.iter().zip(&loops.is_free).map(|(&a, &b)| a && b).collect());
-    let quotient =
-        Quotient { costs, predecessors: &predecessors, known: &known, usable: &usable, free: &free, staying: &[] };
+    let quotient = Quotient {
+        costs,
+        predecessors: &predecessors,
+        known: &known,
+        usable: &usable,
+        order: &[],
+        free: &free,
+        staying: &[],
+    };
     if loops.potential.is_empty() {
         return quotient.solve(rule, solver);
     }

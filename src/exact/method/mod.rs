@@ -6,6 +6,7 @@ mod modified;
 mod policy_iteration;
 mod precise;
 mod seidel;
+mod topological;
 mod value_iteration;
 
 use super::bellman::{Criterion, Iterate, Problem};
@@ -25,7 +26,7 @@ pub enum Method {
     LinearProgram,
     /// Policy iteration that looks some sweeps ahead before each improvement.
     LookAhead,
-    /// Modified policy iteration for as long as it converges fast, then `LookAhead`.
+    /// Modified policy iteration, or for a total ordered sweeps, for as long as that converges fast; then `LookAhead`.
     Modified,
 }
 
@@ -79,7 +80,8 @@ impl Solver {
                 // A chain that has needed linear solves before will need them again.
                 let sweeps_first =
                     effort.method == Method::Modified && problem.mdp.states() > SMALL && !(is_warm && chain.is_used());
-                match sweeps_first.then(|| modified::run(problem, &mut iterate, effort)) {
+                let sweep = if problem.criterion == Criterion::Stopping { topological::run } else { modified::run };
+                match sweeps_first.then(|| sweep(problem, &mut iterate, effort)) {
                     Some(bounds) if bounds.is_within(effort.tolerance) || effort.deadline.has_passed() => bounds,
                     _ => policy_iteration::run(problem, &mut iterate, chain, effort, true),
                 }

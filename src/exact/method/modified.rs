@@ -13,9 +13,6 @@ const MOST_JACOBI_SWEEPS: usize = 12;
 
 /// Gives up, with bounds that are not yet close, once linear solves look cheaper than the sweeps still needed.
 pub fn run(problem: &Problem, iterate: &mut Iterate, effort: Effort) -> Interval {
-    if problem.criterion == Criterion::Stopping {
-        return Interval::EVERYTHING;
-    }
     let affordable = 500.0 + 4.0 * (problem.mdp.states() as f64).sqrt();
     let (step, floor) = (step(problem), 1e-13 * problem.largest_cost());
     let (mut residuals, mut spent, mut rate, mut in_place) = (Vec::new(), 0.0, 0.5f64, false);

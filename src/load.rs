@@ -1,10 +1,11 @@
 //! A model's declarations: its file's, those it takes in by `use`, and those given as flags.
 
-use super::ast::{Declaration, DeclarationKind, Name, Setting};
-use super::parser::{parse_file, parse_setting};
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span};
+use crate::import::{self, Format, Request};
 use crate::limits::{Limits, NESTING};
 use crate::source::{Origin, Sources, Supply};
+use crate::syntax::ast::{Declaration, DeclarationKind, Name, Setting};
+use crate::syntax::parser::{parse_file, parse_setting};
 use hashbrown::HashSet;
 
 /// Changes to a model from outside its file, each spelt as on the command line.
@@ -23,6 +24,8 @@ pub struct Overrides {
     pub options: Vec<String>,
     /// `NAME=VALUE`: a new value for a limit on the input's size.
     pub limits: Vec<String>,
+    /// For a PRISM model, the objective as a property, such as `Pmax=? [ F "done" ]`.
+    pub property: Option<String>,
     /// A log to learn from, as CSV.
     pub data: Option<std::path::PathBuf>,
     /// A command for the shell that starts a program to learn from. It takes the place of any `data`.
@@ -39,6 +42,8 @@ pub enum Purpose {
     Gradient,
     /// Those named, or else every block, or else one of each family.
     Compare(Vec<String>),
+    /// None, but the text of a model in another language.
+    Convert,
 }
 
 #[derive(Debug, Default)]
@@ -54,6 +59,11 @@ pub struct Syntax {
     pub algorithms: Vec<Name>,
     pub options: Vec<Setting>,
     pub supply: Option<Supply>,
+    /// The format of a file that was in another language, and that file's text in ours if it is to be converted.
+    pub format: Option<Format>,
+    pub translation: String,
+    /// Our name and the file's, for each named value that we cannot spell as it does.
+    pub spellings: Vec<(String, String)>,
 }
 
 /// Kinds of which the using file's replace the used file's.
@@ -67,18 +77,63 @@ struct Loader<'a> {
     /// The files being loaded, outermost first.
     path: Vec<Origin>,
     loaded: HashSet<Origin>,
+    overrides: &'a Overrides,
+    /// What is gathered on the way.
+    syntax: Syntax,
+}
+
+/// Reads a model's file. One of NumPy's archives is put into our language at once.
+pub fn open(
+    origin: Origin,
+    overrides: &Overrides,
+    sources: &mut Sources,
+    limits: &Limits,
+    diagnostics: &mut Diagnostics,
+) -> Result<(u32, Option<Format>), Diagnostic> {
+    let bytes = origin.bytes(limits)?;
+    if !import::is_archive(&bytes) {
+        return sources.add_bytes(origin, &bytes).map(|file| (file, None));
+    }
+    let (text, warning) = import::archive_text(&origin.name(), &bytes, overrides.objective.is_some(), limits)?;
+    diagnostics.extend(warning);
+    Ok((sources.add(origin, &text), Some(Format::Arrays)))
 }
 
 pub fn load(
-    file: u32,
+    (file, format): (u32, Option<Format>),
     overrides: &Overrides,
     sources: &mut Sources,
     limits: &Limits,
     diagnostics: &mut Diagnostics,
 ) -> Syntax {
-    let mut loader =
-        Loader { sources, limits, diagnostics, replaced: Vec::new(), path: Vec::new(), loaded: HashSet::new() };
+    let translation = if format.is_some() && overrides.purpose == Purpose::Convert {
+        sources.text(file).into()
+    } else {
+        String::new()
+    };
+    let syntax = Syntax { file, format, translation, ..Syntax::default() };
+    let mut loader = Loader {
+        sources,
+        limits,
+        diagnostics,
+        replaced: Vec::new(),
+        path: Vec::new(),
+        loaded: HashSet::new(),
+        overrides,
+        syntax,
+    };
+    // PRISM takes several at once, with commas between.
+    let is_list = |text: &String| text.split(',').all(|part| part.contains('=') && !part.contains(['[', '(']));
+    let set = overrides
+        .set
+        .iter()
+        .flat_map(|text| if is_list(text) { text.split(',').map(String::from).collect() } else { vec![text.clone()] });
+    loader.syntax.set = loader.settings("--set", &set.collect::<Vec<_>>());
     let mut declarations = loader.file(file);
+    if overrides.property.is_some() && loader.syntax.format != Some(Format::Prism) && !loader.diagnostics.has_errors() {
+        let fault = Diagnostic::new(Code::Usage, "`--property` is for PRISM models, and this is none");
+        loader.diagnostics.push(fault.help("use `--objective`, as in `--objective 'maximize probability(x == 3)'`"));
+    }
     if let Some(text) = &overrides.objective {
         let objective = loader.flag("--objective", text, "minimize", "minimize average(c)");
         let stale = |d: &mut Declaration| matches!(d.kind.keyword(), "minimize" | "expect");
@@ -89,7 +144,7 @@ pub fn load(
         let text = format!("constraint {}", text.trim_start().trim_start_matches("constraint "));
         declarations.extend(loader.flag("--constraint", &text, "constraint", "name: average(d) <= 1"));
     }
-    let set = loader.settings("--set", &overrides.set);
+
     let options = loader.settings("--option", &overrides.options);
     let named = if let Purpose::Compare(names) = &overrides.purpose { names } else { overrides.algorithm.as_slice() };
     let name = |text: &String| {
@@ -98,7 +153,7 @@ pub fn load(
     };
     let (algorithms, purpose) = (named.iter().map(name).collect(), overrides.purpose.clone());
     let supply = overrides.system.clone().map(Supply::Program).or(overrides.data.clone().map(Supply::Log));
-    Syntax { file, declarations, replaced: loader.replaced, set, purpose, algorithms, options, supply }
+    Syntax { declarations, replaced: loader.replaced, purpose, algorithms, options, supply, ..loader.syntax }
 }
 
 /// Stands for declarations that could not be had.
@@ -111,7 +166,10 @@ impl Loader<'_> {
         let identity = self.sources.origin(file).identity();
         self.loaded.insert(identity.clone());
         self.path.push(identity);
-        let own = parse_file(file, self.sources.text(file), self.limits, self.diagnostics);
+        let own = match Format::of(self.sources.text(file)) {
+            Some(format) => self.imported(file, format),
+            None => parse_file(file, self.sources.text(file), self.limits, self.diagnostics),
+        };
         let replacing = REPLACED.map(|keyword| own.iter().any(|d| d.kind.keyword() == keyword).then_some(keyword));
         let mut all = Vec::new();
         for declaration in own {
@@ -139,6 +197,23 @@ impl Loader<'_> {
         all
     }
 
+    fn imported(&mut self, file: u32, format: Format) -> Vec<Declaration> {
+        let (overrides, is_own) = (self.overrides, file == self.syntax.file);
+        let property =
+            overrides.property.as_ref().map(|text| self.sources.add(Origin::Given("--property".into()), text));
+        let is_printed = is_own && overrides.purpose == Purpose::Convert;
+        let request =
+            Request { set: &mut self.syntax.set, property, has_objective: overrides.objective.is_some(), is_printed };
+        self.syntax.format = Some(format);
+        let Some(imported) = format.read(file, request, self.sources, self.limits, self.diagnostics) else {
+            self.syntax.set.clear();
+            return vec![missing("use", Span::new(file, 0..0))];
+        };
+        self.syntax.spellings.extend(imported.spellings);
+        self.syntax.translation += if is_printed { &imported.text } else { "" };
+        imported.declarations
+    }
+
     fn used(&mut self, origin: Origin) -> Result<Vec<Declaration>, Diagnostic> {
         let identity = origin.identity();
         if self.path.contains(&identity) {
@@ -158,7 +233,7 @@ impl Loader<'_> {
         if self.loaded.contains(&identity) {
             return Ok(Vec::new());
         }
-        let file = self.sources.open(origin, self.limits)?;
+        let (file, _) = open(origin, self.overrides, self.sources, self.limits, self.diagnostics)?;
         Ok(self.file(file))
     }
 
