@@ -1,21 +1,41 @@
-//! When a long computation must stop and give its best so far.
+//! When a long computation must stop and give its best so far: at its own time, or when its watch says so.
 
+use crate::watch;
 use std::time::{Duration, Instant};
 
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Deadline(Option<Instant>);
+#[derive(Clone, Copy, Debug)]
+pub struct Deadline {
+    own: Option<Instant>,
+    /// It is for grading a result, which goes on a little after the watch has stopped the rest.
+    has_grace: bool,
+}
 
 /// The deadline passed in the middle of something that has no partial result.
 #[derive(Clone, Copy, Debug)]
 pub struct OutOfTime;
 
+/// For grading, with no time of its own.
+impl Default for Deadline {
+    fn default() -> Self {
+        Self { own: None, has_grace: true }
+    }
+}
+
 impl Deadline {
     pub fn after(limit: Option<Duration>) -> Self {
-        Self(limit.and_then(|limit| Instant::now().checked_add(limit)))
+        Self { own: limit.and_then(|limit| Instant::now().checked_add(limit)), has_grace: false }
+    }
+
+    pub fn with_grace(self) -> Self {
+        Self { has_grace: true, ..self }
+    }
+
+    fn end(self) -> Option<Instant> {
+        self.own.into_iter().chain(watch::end(self.has_grace)).min()
     }
 
     pub fn has_passed(self) -> bool {
-        self.0.is_some_and(|end| Instant::now() >= end)
+        self.end().is_some_and(|end| Instant::now() >= end)
     }
 
     pub fn check(self) -> Result<(), OutOfTime> {
@@ -23,6 +43,6 @@ impl Deadline {
     }
 
     pub fn seconds_left(self) -> f64 {
-        self.0.map_or(f64::INFINITY, |end| end.saturating_duration_since(Instant::now()).as_secs_f64())
+        self.end().map_or(f64::INFINITY, |end| end.saturating_duration_since(Instant::now()).as_secs_f64())
     }
 }

@@ -30,6 +30,8 @@ pub struct Overrides {
     pub data: Option<std::path::PathBuf>,
     /// A command for the shell that starts a program to learn from. It takes the place of any `data`.
     pub system: Option<String>,
+    /// Files to read from memory.
+    pub shelf: crate::source::Shelf,
     pub(crate) purpose: Purpose,
 }
 
@@ -90,7 +92,7 @@ pub fn open(
     limits: &Limits,
     diagnostics: &mut Diagnostics,
 ) -> Result<(u32, Option<Format>), Diagnostic> {
-    let bytes = origin.bytes(limits)?;
+    let bytes = origin.bytes(&sources.shelf, limits)?;
     if !import::is_archive(&bytes) {
         return sources.add_bytes(origin, &bytes).map(|file| (file, None));
     }

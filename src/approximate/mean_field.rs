@@ -228,6 +228,7 @@ pub fn follow(
         ((start.size / FINENESS).clamp(1, (steps / 200).max(1)), steps / 2 / BATCHES as u64, 0, 0.0);
     let first = steps - length * BATCHES as u64;
     while step < steps && !(step > 0 && deadline.has_passed()) {
+        crate::watch::reach("simulating", step, steps, String::new);
         while model.program.regimes.get(regime).is_some_and(|next| next.from <= step) {
             regime += 1;
             (simulator, drift) = (

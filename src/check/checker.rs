@@ -52,6 +52,7 @@ pub struct Checker<'a, 'b> {
     steps: u64,
     elements: u64,
     exhausted: bool,
+    began: std::time::Instant,
     unused: Vec<usize>,
     unused_locals: Vec<Unused>,
 }
@@ -96,6 +97,7 @@ impl<'a, 'b> Checker<'a, 'b> {
             steps: 0,
             elements: 0,
             exhausted: false,
+            began: std::time::Instant::now(),
             unused: order.unused,
             unused_locals,
         };
@@ -262,7 +264,11 @@ impl<'a, 'b> Checker<'a, 'b> {
 
     /// Counts work and memory against the limits. Past one, everything that follows fails in silence.
     pub fn spend(&mut self, steps: u64, elements: u64, span: Span) -> Checked<()> {
+        let before = self.steps;
         self.steps = self.steps.saturating_add(steps);
+        if before >> 16 != self.steps >> 16 && crate::watch::gives_up(self.began) {
+            (self.steps, self.exhausted) = (u64::MAX, true);
+        }
         self.elements = self.elements.saturating_add(elements);
         let uses =
             [(Limit::Expansion, self.steps), (Limit::Elements, self.elements), (Limit::Code, self.graph.size() as u64)];

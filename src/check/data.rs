@@ -27,7 +27,7 @@ impl Checker<'_, '_> {
                 .and_then(|data| self.in_our_order(data))
         } else {
             self.sources.add(origin.clone(), "");
-            origin.bytes(self.limits).and_then(|bytes| {
+            origin.bytes(&self.sources.shelf, self.limits).and_then(|bytes| {
                 npy::read(&bytes).map_err(|reason| {
                     Diagnostic::new(Code::Data, format!("cannot read `{}`: {reason}", origin.name()))
                         .help("write one array of numbers with `numpy.save`")

@@ -13,6 +13,7 @@ mod dynamics;
 mod expectation;
 mod expression;
 mod fold;
+mod glossary;
 mod matrix;
 mod named;
 mod objective;
@@ -36,7 +37,11 @@ use crate::source::Sources;
 use checker::Checker;
 use symbols::Text;
 
+#[cfg(test)]
+pub use call::FUNCTIONS;
 pub use expectation::Expectation;
+pub use glossary::{Entry, glossary};
+pub use symbols::defined_name;
 
 /// The program, if its variables are sound. Other parts that are at fault are reported and left out, so that the
 /// same run can go on to find the faults that depend on the state.

@@ -49,13 +49,16 @@ pub enum Command {
     /// Run every algorithm block on the same seeds, in one table
     #[command(after_help = "Example: sarl compare models:inventory --runs 5")]
     Compare(Compare),
+    /// Solve for each combination of some constants and settings, a CSV row each
+    #[command(after_help = "Example: sarl sweep models:tandem --vary N=10..50:10 > sweep.csv")]
+    Sweep(Sweep),
     /// Print a trajectory as CSV
     #[command(after_help = "Example: sarl simulate models:inventory --steps 1000 > log.csv")]
     Simulate(Simulate),
     /// Show the method and every setting that `solve` would use, and why
     #[command(after_help = "Example: sarl plan models:two_state")]
     Plan(Plan),
-    /// Write a model in another format: ours, Cassandra's, PRISM's or NumPy's
+    /// Write a model in another format: ours, Cassandra's, PRISM's, NumPy's, or a Graphviz graph
     #[command(after_help = "Example: sarl convert models:tiger tiger.pomdp")]
     Convert(Convert),
     /// Solve models and hold each against its known answers
@@ -72,6 +75,22 @@ pub enum Command {
     Explain {
         /// A code such as E201
         code: Option<String>,
+    },
+    /// Rewrite models in the one style
+    #[command(after_help = "Example: sarl fmt --check my_models/")]
+    Fmt(Fmt),
+    /// Serve an editor, by the Language Server Protocol on standard input and output
+    #[command(after_help = "Example: sarl lsp (an editor starts this for you)")]
+    Lsp {
+        /// The only transport; some editors name it
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
+    /// Print a script that completes commands and options
+    #[command(after_help = "Example: sarl completions bash > ~/.local/share/bash-completion/completions/sarl")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
     },
 }
 
@@ -168,6 +187,8 @@ pub enum Target {
     Cassandra,
     Prism,
     Npz,
+    /// A graph for Graphviz
+    Dot,
 }
 
 #[derive(Args)]
@@ -220,6 +241,39 @@ pub struct Files {
     /// Save each state's value as CSV; for an average, its relative value
     #[arg(long, value_name = "F.csv")]
     pub values_out: Option<PathBuf>,
+    #[command(flatten)]
+    pub report: Report,
+}
+
+#[derive(Args)]
+pub struct Report {
+    /// Save the result as one page, with plots
+    #[arg(long, value_name = "F.html", help_heading = "Output")]
+    pub report: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Fmt {
+    /// Files or folders; `-` formats standard input to standard output
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// Change nothing, and fail if a file would change
+    #[arg(long)]
+    pub check: bool,
+    /// Change a limit on the input's size
+    #[arg(long, value_name = "NAME=VALUE")]
+    pub limit: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Sweep {
+    /// A `const`, a `param`, a setting, `algorithm` or `seed`, and its values: `10,20,40`, `1..9` or `0.1..0.5:0.05`; may be repeated
+    #[arg(long, required = true, value_name = "NAME=VALUES")]
+    pub vary: Vec<String>,
+    #[command(flatten)]
+    pub runs: Runs,
+    #[command(flatten)]
+    pub plan: Plan,
 }
 
 #[derive(Args)]
@@ -230,7 +284,7 @@ pub struct Runs {
     /// Run a learner this many times
     #[arg(long, value_name = "R", value_parser = value_parser!(u32).range(1..=1_000_000))]
     pub runs: Option<u32>,
-    /// Stop solving after this long, and report the best so far
+    /// Stop after this long, and report the best so far
     #[arg(long, value_name = "SECONDS", value_parser = duration)]
     pub time_limit: Option<Duration>,
     /// Do not solve exactly beside a learner
@@ -266,6 +320,8 @@ pub struct Compare {
     pub changes: Changes,
     #[command(flatten)]
     pub steps: Steps,
+    #[command(flatten)]
+    pub report: Report,
 }
 
 #[derive(Args)]
@@ -289,6 +345,8 @@ pub struct Gradient {
     pub time_limit: Option<Duration>,
     #[command(flatten)]
     pub changes: Changes,
+    #[command(flatten)]
+    pub report: Report,
 }
 
 #[derive(Args)]

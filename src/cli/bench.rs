@@ -23,7 +23,7 @@ pub fn run(arguments: &Bench, console: &Console) -> Result<Exit, Error> {
     let overrides = Overrides { limits: arguments.limit.clone(), ..Overrides::default() };
     let run = Run { seed: arguments.seed, time_limit: arguments.time_limit, optimum: false, ..Run::default() };
     let (mut rows, mut messages) = (Vec::new(), Vec::new());
-    for (name, file) in &files {
+    for (name, file) in files.iter().take_while(|_| !console.watch.is_interrupted()) {
         let (row, said) = bench(name, file, &overrides, &run);
         messages.extend(said.messages());
         if !console.json && !row.is_ok() {

@@ -6,7 +6,7 @@ use super::console::{Console, written};
 use super::output::Output;
 use crate::diagnostic::{Code, Diagnostic, words};
 use crate::driver::Error;
-use crate::driver::convert::convert;
+use crate::driver::convert::{convert, graph};
 use crate::import::Format;
 use crate::report::{json, text};
 use serde_json::json;
@@ -18,26 +18,30 @@ pub fn run(arguments: &Convert, console: &Console) -> Result<Exit, Error> {
     let (is_printed, usage) = (path.as_os_str() == "-", |message: &str, help: &str| {
         Err(Diagnostic::new(Code::Usage, message).help(help).into())
     });
-    let format = match (arguments.to, &*extension) {
+    let overrides = arguments.changes.overrides(None, &[]);
+    let to = |format| convert(&arguments.input, overrides.clone(), format);
+    let conversion = match (arguments.to, &*extension) {
         _ if is_printed && console.json => {
             return usage("standard output cannot hold both the model and `--json`", "name a file for the model");
         }
-        (Some(Target::Mdp), _) | (None, "mdp") => None,
-        (Some(Target::Cassandra), _) | (None, "pomdp") => Some(Format::Cassandra),
-        (Some(Target::Prism), _) | (None, "prism" | "pm" | "nm") => Some(Format::Prism),
-        (Some(Target::Npz), _) | (None, "npz") => Some(Format::Arrays),
+        (Some(Target::Mdp), _) | (None, "mdp") => to(None)?,
+        (Some(Target::Dot), _) | (None, "dot" | "gv") => graph(&arguments.input, &overrides)?,
+        (Some(Target::Cassandra), _) | (None, "pomdp") => to(Some(Format::Cassandra))?,
+        (Some(Target::Prism), _) | (None, "prism" | "pm" | "nm") => to(Some(Format::Prism))?,
+        (Some(Target::Npz), _) | (None, "npz") => to(Some(Format::Arrays))?,
         _ => {
             return usage(
                 "the output's name does not say its format",
-                "end it in `.mdp`, `.pomdp`, `.prism` or `.npz`, or pass `--to`",
+                "end it in `.mdp`, `.pomdp`, `.prism`, `.npz` or `.dot`, or pass `--to`",
             );
         }
     };
-    let conversion = convert(&arguments.input, arguments.changes.overrides(None, &[]), format)?;
+
     let model = &conversion.model;
     if is_printed {
-        let mut out = BufWriter::new(io::stdout().lock());
+        let (hidden, mut out) = (console.bar.hide(), BufWriter::new(io::stdout().lock()));
         written(conversion.write(&mut out).and_then(|()| out.flush()))?;
+        drop(hidden);
         console.complain(&model.warnings, &model.sources);
         return Ok(Exit::Done);
     }

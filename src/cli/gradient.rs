@@ -1,8 +1,8 @@
 //! `sarl gradient`
 
-use super::Exit;
 use super::arguments::Gradient;
 use super::console::Console;
+use super::{Exit, output};
 use crate::clock::Deadline;
 use crate::driver::gradient::gradients;
 use crate::driver::model::check;
@@ -11,7 +11,9 @@ use crate::load::{Overrides, Purpose};
 
 pub fn run(arguments: &Gradient, console: &Console) -> Result<Exit, Error> {
     let overrides = Overrides { purpose: Purpose::Gradient, ..arguments.changes.overrides(None, &arguments.option) };
+    console.watch.limit(arguments.time_limit);
     let model = check(load(&arguments.file, &overrides)?)?;
+    let (page, mut diagnostics) = (output::beside(&model, arguments.report.report.as_deref())?, model.warnings.clone());
     let found = gradients(
         &model,
         &arguments.estimator,
@@ -20,10 +22,12 @@ pub fn run(arguments: &Gradient, console: &Console) -> Result<Exit, Error> {
         Deadline::after(arguments.time_limit),
     );
     let found = found.map_err(|fault| model.error(fault))?;
+    diagnostics
+        .extend(output::save(page, || model.page(&model.warnings, &console.command, arguments.seed).gradients(&found)));
     console.finish(
-        Some((&model.warnings, &model.sources)),
+        Some((&diagnostics, &model.sources)),
         || found.json(&model.lowered),
         || found.text(&model.lowered),
     )?;
-    Ok(Exit::Done)
+    Ok(if diagnostics.has_errors() { Exit::BadInput } else { Exit::Done })
 }

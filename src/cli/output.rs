@@ -1,6 +1,8 @@
 //! Files that a command writes. Each is tried before the work starts, and written whole or not at all.
 
 use crate::diagnostic::{Code, Diagnostic};
+use crate::driver::Error;
+use crate::driver::model::Model;
 use crate::source::{Sources, Supply};
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -79,4 +81,15 @@ impl Output {
         };
         written.map_err(|error| self.failed(&error))
     }
+}
+
+/// An output of a model's run, if it was asked for.
+pub fn beside(model: &Model, path: Option<&Path>) -> Result<Option<Output>, Error> {
+    let prepare = |path| Output::prepare(path, &model.sources, model.lowered.program.supply.as_ref());
+    path.map(prepare).transpose().map_err(|fault| model.error(fault))
+}
+
+/// Writes an output if there is one, and gives any fault.
+pub fn save(output: Option<Output>, text: impl FnOnce() -> String) -> Option<Diagnostic> {
+    output?.write(|out| out.write_all(text().as_bytes())).err()
 }

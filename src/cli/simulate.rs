@@ -17,6 +17,7 @@ pub fn run(arguments: &Simulate, console: &Console) -> Result<Exit, Error> {
     let saved = arguments.policy.as_deref().map(|path| model.read_policy(path, Some(arguments.steps))).transpose()?;
     let mut trajectory =
         Trajectory::new(&model.lowered, saved.as_ref(), arguments.seed).map_err(|fault| model.error(fault))?;
+    let hidden = console.bar.hide();
     let (mut out, mut diagnostics) = (BufWriter::new(io::stdout().lock()), model.warnings.clone());
     let printed = rows(&mut trajectory, arguments.steps, console.json, &mut out).and_then(|fault| {
         diagnostics.extend(fault);
@@ -25,6 +26,7 @@ pub fn run(arguments: &Simulate, console: &Console) -> Result<Exit, Error> {
         }
         out.flush()
     });
+    drop(hidden);
     written(printed)?;
     if !console.json {
         console.complain(&diagnostics, &model.sources);

@@ -3,9 +3,9 @@
 use super::Exit;
 use super::arguments::{self, Evaluate, Files, Solve};
 use super::console::Console;
-use super::output::Output;
-use crate::clock::Deadline;
+use super::output::{self, Output};
 use crate::diagnostic::{Code, Diagnostic};
+use crate::driver::evaluate::Evaluation;
 use crate::driver::model::{self, Model, check};
 use crate::driver::solve::Run;
 use crate::driver::{self, Error, load};
@@ -28,6 +28,7 @@ pub fn plan(arguments: &arguments::Plan, console: &Console) -> Result<Exit, Erro
 }
 
 pub fn solve(arguments: &Solve, console: &Console) -> Result<Exit, Error> {
+    console.watch.limit(arguments.runs.time_limit);
     let model = check(load(&arguments.plan.file, &arguments.plan.changes.with(&arguments.plan.method))?)?;
     if arguments.strict && !model.warnings.sorted().is_empty() {
         return Err(Error { sources: model.sources, diagnostics: Box::new(model.warnings) });
@@ -49,43 +50,30 @@ pub fn solve(arguments: &Solve, console: &Console) -> Result<Exit, Error> {
     if !matches!(plan.recipe.engine, Engine::Exact { .. } | Engine::Learner(_) | Engine::Hidden(..)) {
         outputs.refuse_tables(&model)?;
     }
-    let run = arguments.runs.run(arguments.trace.is_some());
+    let run = arguments.runs.run(outputs.trace.is_some() || (outputs.page.is_some() && model.lowered.program.is_whole));
     let answer = Answer { lists_runs: arguments.runs.runs.is_some(), ..driver::run::solve(&plan, &run)?.answer };
-    outputs.finish(&model, answer, console)
+    outputs.finish(&model, answer, run.seed, console)
 }
 
 pub fn evaluate(arguments: &Evaluate, console: &Console) -> Result<Exit, Error> {
     let overrides =
         Overrides { data: arguments.data.clone(), ..arguments.changes.overrides(Some("auto"), &arguments.option) };
+    console.watch.limit(arguments.time_limit);
     let mut model = check(load(&arguments.file, &overrides)?)?;
-    let run = Run { seed: arguments.seed, time_limit: arguments.time_limit, ..Run::default() };
-    if arguments.policy.is_none() || arguments.data.is_some() {
-        let outputs = Outputs::prepare(&arguments.files, None, &model, None)?;
-        if let Some(answer) = driver::evaluate::apart(&model, &run).map_err(|fault| model.error(fault))? {
-            outputs.refuse_tables(&model)?;
-            return outputs.finish(&model, answer, console);
-        }
-    }
-    if driver::hidden::evaluates(&model, arguments.policy.as_deref()) {
-        let controller = driver::hidden::controller(&mut model, arguments.policy.as_deref())?;
-        let outputs = Outputs::prepare(&arguments.files, None, &model, None)?;
-        let answer = driver::hidden::evaluate(&model, controller, Deadline::after(arguments.time_limit));
-        return outputs.finish(&model, answer.map_err(|fault| model.error(fault))?, console);
-    }
-    let policy = driver::evaluate::policy(&mut model, arguments.policy.as_deref())?;
+    let evaluation = Evaluation::of(&mut model, arguments.policy.as_deref())?;
     let outputs = Outputs::prepare(&arguments.files, None, &model, None)?;
-    if policy.is_none() && driver::evaluate::needs_simulation(&model) {
+    if !evaluation.has_table(&model) {
         outputs.refuse_tables(&model)?;
     }
-    let answer = driver::evaluate::evaluate(&model, policy, arguments.seed, Deadline::after(arguments.time_limit))
-        .map_err(|fault| model.error(fault))?;
-    outputs.finish(&model, answer, console)
+    let run = Run { seed: arguments.seed, time_limit: arguments.time_limit, ..Run::default() };
+    outputs.finish(&model, evaluation.run(&model, &run)?.answer, run.seed, console)
 }
 
 struct Outputs {
     policy: Option<Output>,
     values: Option<Output>,
     trace: Option<Output>,
+    page: Option<Output>,
     has_alphas: bool,
 }
 
@@ -110,18 +98,16 @@ impl Outputs {
             let message = "`--trace` and `--values-out` save true values, and the file does not hold the whole model";
             return Err(model.error(Diagnostic::new(Code::Usage, message).help("remove them")));
         }
-        let prepare = |path: Option<&Path>| {
-            path.map(|path| Output::prepare(path, &model.sources, model.lowered.program.supply.as_ref()))
-                .transpose()
-                .map_err(|fault| model.error(fault))
-        };
+        let prepare = |path| output::beside(model, path);
         let outputs = Self {
             policy: prepare(files.policy_out.as_deref())?,
             values: prepare(files.values_out.as_deref())?,
             trace: prepare(trace)?,
+            page: prepare(files.report.report.as_deref())?,
             has_alphas,
         };
-        let all: Vec<&Output> = [&outputs.policy, &outputs.values, &outputs.trace].into_iter().flatten().collect();
+        let all: Vec<&Output> =
+            [&outputs.policy, &outputs.values, &outputs.trace, &outputs.page].into_iter().flatten().collect();
         if (1..all.len()).any(|at| all[..at].iter().any(|earlier| earlier.is_same(all[at]))) {
             return Err(Diagnostic::new(Code::Usage, "two outputs name the same file")
                 .help("give each its own")
@@ -139,7 +125,7 @@ impl Outputs {
     }
 
     /// The answer is printed even if a file cannot be written.
-    fn finish(self, model: &Model, mut answer: Answer, console: &Console) -> Result<Exit, Error> {
+    fn finish(self, model: &Model, mut answer: Answer, seed: u64, console: &Console) -> Result<Exit, Error> {
         let (lowered, mut faults) = (&model.lowered, Vec::new());
         faults.extend(self.trace.and_then(|file| file.write(|out| csv::curve(&lowered.program, &answer, out)).err()));
         if let (Some(run), Ok(tables)) = (answer.runs.first(), lowered.frame()) {
@@ -158,12 +144,13 @@ impl Outputs {
                     .and_then(|file| file.write(|out| csv::values(&lowered.program, tables, &values, out)).err()),
             );
         }
-        let exit = match answer.status {
-            _ if !faults.is_empty() => Exit::BadInput,
-            Status::Interrupted => Exit::BadInput,
-            Status::Optimal | Status::Finished => Exit::Done,
-            Status::Limit if answer.steps.is_some() => Exit::Done,
-            Status::Limit | Status::Infeasible | Status::Diverged => Exit::NoAnswer,
+        faults.extend(output::save(self.page, || {
+            model.page(&answer.diagnostics, &console.command, seed).answer(&answer)
+        }));
+        let exit = match answer.is_answer() {
+            _ if !faults.is_empty() || answer.status == Status::Interrupted => Exit::BadInput,
+            true => Exit::Done,
+            false => Exit::NoAnswer,
         };
         answer.diagnostics.extend(faults);
         console.finish(

@@ -52,6 +52,8 @@ codes! {
     Output = "E305",
     Infeasible = "E306",
     Unmet = "E307",
+    Stopped = "E308",
+    Unformatted = "E309",
     Rescaled = "W001",
     Unused = "W002",
     Unreachable = "W003",

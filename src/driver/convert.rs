@@ -23,6 +23,7 @@ pub struct Conversion {
 
 enum Target {
     Ours(String),
+    Graph,
     Theirs(Format, Box<Lowered>, Option<Arc<Sight>>),
 }
 
@@ -79,6 +80,15 @@ pub fn convert(file: &Path, overrides: Overrides, format: Option<Format>) -> Res
     Ok(Conversion { model, target: Target::Theirs(format, Box::new(lowered), sight) })
 }
 
+/// A picture, which is not meant to be read back.
+pub fn graph(file: &Path, overrides: &Overrides) -> Result<Conversion, Error> {
+    let model = check(load(file, overrides)?)?;
+    let fits =
+        model.lowered.tables().and_then(|tables| Export::new(&model.lowered.program, tables, None).require_small());
+    fits.map_err(|fault| model.error(fault))?;
+    Ok(Conversion { model, target: Target::Graph })
+}
+
 impl Conversion {
     fn export(&self) -> Option<(Format, Export<'_>)> {
         let Target::Theirs(format, lowered, sight) = &self.target else { return None };
@@ -88,6 +98,7 @@ impl Conversion {
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         match &self.target {
             Target::Ours(text) => out.write_all(text.as_bytes()),
+            Target::Graph => Export::new(self.model.lowered.at_last().0, self.model.lowered.at_last().1, None).dot(out),
             Target::Theirs(..) => self.export().map_or(Ok(()), |(format, export)| export.write(format, out)),
         }
     }

@@ -4,12 +4,14 @@ use super::Error;
 use super::approximate::{fit, samples};
 use super::model::Model;
 use super::run::blank_answer;
+use super::solve::Solution;
 use super::solve::{Run, infinity_note};
 use crate::approximate::examination::examine;
 use crate::approximate::field::Place;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span, words};
 use crate::exact::{Effort, Judge, Method, Valuation};
+use crate::hidden::controller::Controller;
 use crate::limits::Limit;
 use crate::model::policy::{Policy, Rule};
 use crate::model::policy_file;
@@ -20,6 +22,7 @@ use crate::report::solution::{Answer, Graded, Status};
 use crate::source::{Origin, Sources};
 use crate::tune::Simulated;
 use crate::tune::interval::Request;
+use crate::watch::{self, Narrowing};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
@@ -73,7 +76,7 @@ impl Model {
 }
 
 /// What the first values of the `param`s give, for a population, equations or a likelihood. `None` for any other model.
-pub fn apart(model: &Model, run: &Run) -> Result<Option<Answer>, Diagnostic> {
+fn apart(model: &Model, run: &Run) -> Result<Option<Answer>, Diagnostic> {
     let (program, began, mut answer) = (&model.lowered.program, Instant::now(), blank_answer(model));
     let params = program.params.numbers(&program.params.start());
     let graded = if program.population.is_some() {
@@ -107,7 +110,7 @@ pub fn apart(model: &Model, run: &Run) -> Result<Option<Answer>, Diagnostic> {
 }
 
 /// Checks that the model can be evaluated, and reads the saved policy if there is one.
-pub fn policy(model: &mut Model, saved: Option<&Path>) -> Result<Option<Policy>, Error> {
+fn policy(model: &mut Model, saved: Option<&Path>) -> Result<Option<Policy>, Error> {
     support::of_model(&model.lowered, false).map_err(|fault| model.error(fault))?;
     let program = &model.lowered.program;
     let bounded = program.measures().take(program.objective.iter().count() + program.constraints.len());
@@ -117,7 +120,7 @@ pub fn policy(model: &mut Model, saved: Option<&Path>) -> Result<Option<Policy>,
 }
 
 /// Whether the model's own policy has no exact value, and must be simulated.
-pub fn needs_simulation(model: &Model) -> bool {
+fn needs_simulation(model: &Model) -> bool {
     let program = &model.lowered.program;
     model.lowered.tables().is_err() || (program.policy.is_some() && !program.observations.slots.is_empty())
 }
@@ -135,7 +138,7 @@ fn simulated(model: &Model, seed: u64, deadline: Deadline, answer: &mut Answer) 
 }
 
 /// Evaluates that policy, or else the model's own.
-pub fn evaluate(model: &Model, policy: Option<Policy>, seed: u64, deadline: Deadline) -> Result<Answer, Diagnostic> {
+fn table(model: &Model, policy: Option<Policy>, seed: u64, deadline: Deadline) -> Result<Answer, Diagnostic> {
     let (program, began) = (&model.lowered.program, Instant::now());
     if program.measures().next().is_none() {
         return Err(Diagnostic::new(Code::Missing, "there is nothing to evaluate: the model has no objective")
@@ -183,4 +186,51 @@ pub fn evaluate(model: &Model, policy: Option<Policy>, seed: u64, deadline: Dead
     answer.runs.push(graded);
     answer.seconds.evaluate = began.elapsed().as_secs_f64();
     Ok(answer)
+}
+
+/// What is to be evaluated, read and checked.
+pub enum Evaluation {
+    /// A population, equations or a likelihood.
+    Apart,
+    Controller(Box<Controller>, Option<u32>),
+    /// `None` is the model's own policy.
+    Table(Option<Policy>),
+}
+
+impl Evaluation {
+    pub fn of(model: &mut Model, saved: Option<&Path>) -> Result<Self, Error> {
+        let program = &model.lowered.program;
+        let is_apart = program.population.is_some() || program.has_likelihood() || !program.roots.is_empty();
+        if model.supplied.is_some() || (saved.is_none() && is_apart) {
+            Ok(Self::Apart)
+        } else if super::hidden::evaluates(model, saved) {
+            super::hidden::controller(model, saved).map(|(own, file)| Self::Controller(Box::new(own), file))
+        } else {
+            policy(model, saved).map(Self::Table)
+        }
+    }
+
+    /// Whether the result has a policy to save.
+    pub fn has_table(&self, model: &Model) -> bool {
+        !matches!(self, Self::Apart) && !(matches!(self, Self::Table(None)) && needs_simulation(model))
+    }
+
+    pub fn run<'a>(self, model: &'a Model, run: &Run) -> Result<Solution<'a>, Error> {
+        let deadline = Deadline::after(run.time_limit);
+        watch::begin_narrowing(Narrowing { tolerance: 1e-9, ..Narrowing::default() });
+        let answer = match self {
+            Self::Apart => apart(model, run).transpose().unwrap_or_else(|| table(model, None, run.seed, deadline)),
+            Self::Controller(own, file) => super::hidden::evaluate(model, (*own, file), deadline),
+            Self::Table(policy) => table(model, policy, run.seed, deadline),
+        };
+        let mut answer = answer.map_err(|fault| model.error(fault))?;
+        super::stop::mark(&mut answer);
+        Ok(Solution { model, answer })
+    }
+}
+
+/// What a saved policy is worth, or else the model's own: exactly where that can be, and otherwise by simulation.
+/// The settings `steps` and `tolerance` are those of the model's algorithm.
+pub fn evaluate<'a>(model: &'a mut Model, saved: Option<&Path>, run: &Run) -> Result<Solution<'a>, Error> {
+    Evaluation::of(model, saved)?.run(model, run)
 }

@@ -42,6 +42,7 @@ pub fn gradients(
     let budget = Budget { steps: u64::MAX, deadline, looks: &[] };
     let survey = |plan: &SurveyPlan| {
         let (began, rng) = (Instant::now(), &mut stream(seed, 0));
+        crate::watch::begin(plan.estimator.name);
         let survey = plan.survey(Job {
             goal: &goal,
             layout: &layout,

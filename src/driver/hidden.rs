@@ -30,6 +30,7 @@ use crate::program::measure::Objective;
 use crate::report::solution::{Answer, Graded, Status};
 use crate::source::Origin;
 
+use crate::watch::{self, Narrowing};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -109,7 +110,14 @@ fn search(
     answer: &mut Answer,
 ) -> Result<(), Limit> {
     let (tables, began, time) = (model.lowered.at_last().1, Instant::now(), run.time_limit.unwrap_or(PATIENCE));
-    let request = request(model, tolerance, Deadline::after(Some(time)), u64::MAX);
+    // The last part of the time is for evaluating the controller.
+    let left = Deadline::after(Some(time)).seconds_left().min(1e12);
+    let request = request(model, tolerance, Deadline::after(Some(Duration::from_secs_f64(0.9 * left))), u64::MAX);
+    watch::begin_narrowing(Narrowing {
+        tolerance: tolerance.unwrap_or(1e-4),
+        sign: Some(-objective.sign()),
+        is_outer: true,
+    });
     let found = point_based::solve(tables, sight, objective, &request);
     answer.seconds.solve = began.elapsed().as_secs_f64();
     // In rewards, so that more is better.
@@ -118,6 +126,7 @@ fn search(
         |graded: &Graded| graded.objective.as_ref().map_or(f64::NEG_INFINITY, |own| as_reward(own.bounds).low);
     let (bounds, mut best, mut past) = (as_reward(found.bounds), None::<(Graded, Option<Diagnostic>)>, Limit::Memory);
     answer.alphas = found.alphas;
+    watch::begin("grading");
     for controller in found.controllers {
         let size = controller.rows.len().saturating_mul(tables.mdp.transition_count() / sight.actions.len());
         match &best {
@@ -125,7 +134,7 @@ fn search(
             Some(_) if size > MOST_FOR_A_SECOND && found.end != End::Closed => continue,
             _ => {}
         }
-        let deadline = Deadline::after(Some((time / 4).max(Duration::from_secs(1))));
+        let deadline = Deadline::after(Some((time / 4).max(Duration::from_secs(1)))).with_grace();
         match worth(
             model.subject(),
             controller,
@@ -209,7 +218,8 @@ fn learn(
         && hidden::is_discounted(&objective.measure)
         && tables.mdp.transition_count() <= CHEAP
     {
-        let deadline = Deadline::after(run.time_limit.map(|time| (time / 4).max(Duration::from_millis(100))));
+        let deadline =
+            Deadline::after(run.time_limit.map(|time| (time / 4).max(Duration::from_millis(100)))).with_grace();
         let request = request(model, None, deadline, WORK_BESIDE);
         answer.bounds = Some(point_based::solve(tables, sight, objective, &request).bounds);
         answer.notes.push("The bounds are from `point_based`, and hold for controllers with any memory.".into());

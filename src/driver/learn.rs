@@ -244,8 +244,13 @@ fn judge(
         effort: Effort { method: Method::Modified, tolerance: 1e-9, deadline: Deadline::default() },
     };
     let curve = |(run, &seed): (&Learnt, &u64)| {
-        let snapshots = run.earlier.iter().zip(looks.iter().copied()).chain([(&run.last, run.steps)]);
-        snapshots.map(|(snapshot, steps)| grader.grade(snapshot, steps, seed)).collect::<Result<Vec<Graded>, Limit>>()
+        // If time is short, the last point matters most.
+        let last = grader.grade(&run.last, run.steps, seed);
+        let earlier = run.earlier.iter().zip(looks).take_while(|_| !grader.effort.deadline.has_passed());
+        earlier
+            .map(|(snapshot, &steps)| grader.grade(snapshot, steps, seed))
+            .chain([last])
+            .collect::<Result<Vec<Graded>, Limit>>()
     };
     let curves: Vec<Vec<Graded>> = learnt.par_iter().zip(&seeds).map(curve).collect::<Result<_, _>>()?;
     let last_regime = grader.regime_after(learnt[0].steps);

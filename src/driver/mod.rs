@@ -2,8 +2,11 @@
 
 mod approximate;
 pub mod bench;
+pub mod compare;
 pub mod convert;
 pub mod evaluate;
+pub mod format;
+pub mod glossary;
 pub mod gradient;
 pub mod hidden;
 mod learn;
@@ -15,6 +18,8 @@ mod runs;
 mod search;
 pub mod simulate;
 pub mod solve;
+mod stop;
+pub mod sweep;
 pub mod tune;
 
 use crate::diagnostic::{Diagnostic, Diagnostics};
@@ -98,6 +103,7 @@ fn parse(
 ) -> Result<Source, Error> {
     let began = Instant::now();
     let (mut sources, mut limits, mut diagnostics) = (Sources::default(), Limits::default(), Diagnostics::default());
+    sources.shelf = overrides.shelf.clone();
     overrides.limits.iter().try_for_each(|limit| limits.set(limit))?;
     let file = open(&mut sources, &limits, &mut diagnostics)?;
     let syntax = with_deep_stack(|| crate::load::load(file, overrides, &mut sources, &limits, &mut diagnostics))?;
@@ -105,6 +111,11 @@ fn parse(
 }
 
 fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Diagnostic> {
+    let watch = crate::watch::current();
+    let work = || {
+        crate::watch::adopt(watch);
+        work()
+    };
     std::thread::scope(|scope| match std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work) {
         Ok(thread) => Ok(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))),
         Err(error) => Err(Diagnostic::new(

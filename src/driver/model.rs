@@ -8,9 +8,11 @@ use crate::outside::opened::apart;
 use crate::outside::supplied::Supplied;
 use crate::plan::{self, Recipe, Subject};
 use crate::report::message::{Message, messages};
+use crate::report::page::Occasion;
 use crate::report::solution::Size;
 use crate::source::Sources;
 use crate::structure::Structure;
+use crate::watch;
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
@@ -36,8 +38,13 @@ pub fn check(source: Source) -> Result<Model, Error> {
         crate::check::check(&syntax, &mut sources, &limits, &mut diagnostics)
     })?;
     let (program, expectations) = checked.unzip();
+    watch::begin("listing");
     let lowered = program.and_then(|program| Lowered::new(program, &limits, &mut diagnostics).ok());
     let sources = Arc::new(sources);
+    if watch::is_cut() {
+        diagnostics.retain(|_| false);
+        return Err(Error::new(&sources, diagnostics, super::stop::too_early()));
+    }
     // Another language's file has its own ideas of what is idle.
     let is_telling = |own: &Diagnostic| {
         format.is_none() || !matches!(own.code, Code::Unused | Code::Unreachable | Code::NeverAvailable)
@@ -46,6 +53,7 @@ pub fn check(source: Source) -> Result<Model, Error> {
     let Some(lowered) = lowered.filter(|_| !diagnostics.has_errors()) else {
         return Err(Error { sources, diagnostics: Box::new(diagnostics) });
     };
+    watch::begin("checking");
     let structure = OnceLock::new();
     plan::warnings::warn(&lowered, &structure, &limits, &mut diagnostics);
     diagnostics.retain(is_telling);
@@ -54,6 +62,7 @@ pub fn check(source: Source) -> Result<Model, Error> {
     diagnostics.extend(
         supplied.as_ref().filter(|_| !lowered.program.has_likelihood()).and_then(|supplied| apart(&supplied.program)),
     );
+    watch::begin("preparing");
     Ok(Model {
         sources,
         limits,
@@ -89,6 +98,10 @@ impl Model {
     /// The structure, where finding it takes no time to speak of.
     pub(crate) fn quick_structure(&self) -> Option<&Structure> {
         self.structure.get().or_else(|| self.size().filter(|size| size.states <= 12).and_then(|_| self.structure()))
+    }
+
+    pub(crate) fn page<'a>(&'a self, diagnostics: &'a Diagnostics, command: &'a str, seed: u64) -> Occasion<'a> {
+        Occasion { model: &self.lowered, sources: &self.sources, diagnostics, command, seed }
     }
 
     pub(crate) fn subject(&self) -> Subject<'_> {

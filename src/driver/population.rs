@@ -19,6 +19,7 @@ pub fn populate(
     answer: &mut Answer,
 ) -> Result<(), Diagnostic> {
     let (program, began, deadline) = (&model.lowered.program, Instant::now(), Deadline::after(run.time_limit));
+    crate::watch::begin("simulating");
     let one = |seed: u64| {
         let found =
             follow(&model.lowered, population, steps, deadline, &mut stream(seed, 0)).map_err(|fault| *fault)?;

@@ -41,6 +41,7 @@ pub fn solve<'a>(plan: &Plan<'a>, run: &Run) -> Result<Solution<'a>, Error> {
     if !model.lowered.program.is_whole {
         answer.notes.push("The file does not hold the whole model, so nothing grades this result.".into());
     }
+    super::stop::mark(&mut answer);
     Ok(Solution { model, answer })
 }
 

@@ -7,6 +7,7 @@ use crate::learn::runner::{Learnt, Stop};
 use crate::limits::Limit;
 use crate::model::simulator::Fault;
 use crate::report::solution::{Answer, Status};
+use crate::watch;
 use rayon::prelude::*;
 use std::time::Instant;
 
@@ -31,6 +32,8 @@ pub fn each(
     one: impl Fn(u64) -> Result<(Learnt, Option<Fault>), Fault> + Sync,
 ) -> Result<Vec<Learnt>, Diagnostic> {
     let (began, mut all) = (Instant::now(), Vec::new());
+    watch::begin("learning");
+    watch::share_among(run.runs.max(1) as u64);
     if model.supplied.is_none() {
         all = run.seeds().into_par_iter().map(&one).collect::<Result<_, _>>().map_err(|fault| *fault)?;
     }
@@ -44,6 +47,7 @@ pub fn each(
         }
     }
     answer.seconds.solve = began.elapsed().as_secs_f64();
+    watch::begin("grading");
     answer.steps = Some(all[0].0.steps);
     let status = |(learnt, fault): &(Learnt, Option<Fault>)| match (fault.as_ref().map(|fault| fault.code), learnt.stop)
     {

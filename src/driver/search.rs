@@ -80,14 +80,16 @@ pub fn search(
     let budget = Budget { steps: search.steps, deadline: Deadline::after(run.time_limit), looks: &looks };
     let learnt = runs::each(model, run, answer, |seed| {
         let mut own = search.clone();
-        link(model, &mut own.models[0].1, seed, budget.deadline)?;
+        link(model, &mut own.models, seed, budget.deadline)?;
         Ok(own.learn(&budget, &mut stream(seed, 0)))
     })?;
     record(model, (run, &looks), &learnt, answer, |program, snapshot, steps, seed| {
         evaluated(model, is_exact, program, &snapshot.weights, steps.saturating_mul(search.batch), seed)
     });
     if run.optimum && model.subject().is_enumerable() {
-        let optimum = |steps: u64| best(model, regime_after(program, steps), Deadline::after(run.time_limit)).ok()?.1;
+        let optimum = |steps: u64| {
+            best(model, regime_after(program, steps), Deadline::after(run.time_limit).with_grace()).ok()?.1
+        };
         answer.regimes.iter_mut().for_each(|regime| regime.optimum = optimum(regime.graded.steps));
         answer.optimum = optimum(learnt[0].steps);
     }

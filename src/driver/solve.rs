@@ -10,6 +10,7 @@ use crate::program::measure::{MeasureKind, Objective};
 use crate::report::json;
 use crate::report::message::{Message, messages};
 use crate::report::solution::{Answer, Graded, Status, known};
+use crate::watch::{self, Narrowing};
 use std::time::{Duration, Instant};
 
 /// How to run a plan. Work is shared out over rayon's current thread pool, and no result depends on its size.
@@ -25,7 +26,7 @@ pub struct Run {
     /// Whether to solve exactly beside a learner, where that is cheap.
     pub optimum: bool,
     /// Whether to grade a learner along the way too.
-    pub(crate) trace: bool,
+    pub trace: bool,
 }
 
 impl Default for Run {
@@ -120,8 +121,14 @@ impl std::fmt::Display for Solution<'_> {
 pub(super) fn exactly(model: &Model, effort: Effort, seed: u64, answer: &mut Answer) -> Result<(), Limit> {
     let ((program, tables), began) = (model.lowered.at_last(), Instant::now());
     let judge = Judge::new(program, tables, &model.limits);
+    let is_plain = |own: &&Objective| {
+        matches!(own.measure.kind, MeasureKind::Average | MeasureKind::Discounted) || !program.constraints.is_empty()
+    };
+    let sign = program.objective.as_ref().filter(is_plain).map(Objective::sign);
+    watch::begin_narrowing(Narrowing { tolerance: effort.tolerance, sign, is_outer: !program.constraints.is_empty() });
     let solved = exact::optimize(&judge, &program.constraints, effort)?;
     answer.seconds.solve = began.elapsed().as_secs_f64();
+    watch::begin("grading");
     let optimum = match solved {
         Ok(optimum) => optimum,
         Err(conflict) => {

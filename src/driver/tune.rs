@@ -119,7 +119,10 @@ pub(super) fn record(
 ) {
     let (program, began) = (&model.lowered.program, Instant::now());
     let graded = |snapshot: &Snapshot, steps: u64, seed: u64| {
-        let (graded, warnings) = worth(regime_after(program, steps), snapshot, steps, seed)?;
+        let (graded, warnings) = match worth(regime_after(program, steps), snapshot, steps, seed) {
+            Err(_) if crate::watch::is_cut() => (Graded::ungraded(program), Vec::new()),
+            found => found?,
+        };
         Ok::<_, Fault>((
             Graded {
                 seed,
@@ -142,8 +145,12 @@ pub(super) fn record(
                 continue;
             }
         };
-        let earlier =
-            own.earlier.iter().zip(looks).filter_map(|(own, &steps)| Some(graded(own, steps, last.seed).ok()?.0));
+        let earlier = own
+            .earlier
+            .iter()
+            .zip(looks)
+            .filter(|_| !Deadline::default().has_passed())
+            .filter_map(|(own, &steps)| Some(graded(own, steps, last.seed).ok()?.0));
         let curve: Vec<Graded> = earlier.chain([last.clone()]).collect();
         if answer.runs.is_empty() {
             answer.diagnostics.extend(warnings.into_iter().chain(broken(program, &last)));
@@ -186,8 +193,10 @@ pub(super) fn evaluated(
     by_simulation(&simulated, &request, seed).map_err(|fault| situated(fault, program, params))
 }
 
-/// Gives a model its running program, if there is one.
-pub(super) fn link(model: &Model, own: &mut Simulated, seed: u64, deadline: Deadline) -> Result<(), Fault> {
+/// Gives each regime's model its deadline, and the first its running program if there is one.
+pub(super) fn link(model: &Model, all: &mut [(u64, Simulated)], seed: u64, deadline: Deadline) -> Result<(), Fault> {
+    all.iter_mut().for_each(|own| own.1.deadline = Some(deadline));
+    let own = &mut all[0].1;
     if let Some(Provider::Program(command)) = model.supplied.as_ref().map(|supplied| &supplied.provider) {
         own.link = Some(Arc::new(Mutex::new(Session::start(command, &own.program, seed, &model.limits, deadline)?)));
     }
@@ -201,7 +210,7 @@ pub fn tune(model: &Model, tuning: &Tuning, run: &Run, answer: &mut Answer) -> R
     let oracle = |program: &Program, params: &[f64]| exact_values(model, program, params);
     let learnt = runs::each(model, run, answer, |seed| {
         let mut own = tuning.clone();
-        link(model, &mut own.models[0].1, seed, budget.deadline)?;
+        link(model, &mut own.models, seed, budget.deadline)?;
         let (learnt, fault) = own.learn(&oracle, &budget, &mut stream(seed, 0));
         let fault = fault.map(|fault| situated(fault, program, &learnt.last.weights));
         Ok((learnt, fault))
@@ -231,7 +240,9 @@ pub fn gradients(
         let mut tallies = Tallies::new((count, exact.program.measures().count()), batches);
         let mut second = has_hessians.then(|| Tallies::new((count, count), batches));
         (0..2).try_for_each(|_| slope.batch(&point, WARM_UP / 2, rng).map(drop))?;
-        for _ in (0..batches).take_while(|&at| at < 2 || !deadline.has_passed()) {
+        crate::watch::begin(name);
+        for at in (0..batches).take_while(|&at| at < 2 || !deadline.has_passed()) {
+            crate::watch::reach(name, at, batches, String::new);
             let found = slope.batch(&point, batch, rng)?;
             tallies.add(&found.gradient);
             second.iter_mut().for_each(|second| second.add(&found.hessians[0]));

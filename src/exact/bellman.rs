@@ -134,7 +134,7 @@ impl Problem<'_> {
     pub fn bounds(&self, values: &[f64], pass: Pass) -> Interval {
         let at_start =
             || Interval::weighted(self.start.iter().map(|&(state, weight)| (weight, values[state as usize])));
-        match self.criterion {
+        let bounds = match self.criterion {
             Criterion::Discounted(discount) => at_start().plus(pass.residual.scaled(1.0 / (1.0 - discount))),
             Criterion::Average => pass.residual,
             Criterion::Stopping => {
@@ -144,7 +144,9 @@ impl Problem<'_> {
                     if pass.residual.high <= 0.0 { high } else { f64::NAN },
                 )
             }
-        }
+        };
+        crate::watch::narrow(bounds.low, bounds.high, false);
+        bounds
     }
 
     /// One Gauss-Seidel sweep of `v ← Tv − gain`, with waiting solved for. Gives the greatest relative change.

@@ -2,6 +2,7 @@
 
 mod arrays;
 mod cassandra;
+mod dot;
 mod prism;
 
 use crate::diagnostic::{Code, Diagnostic, Span};

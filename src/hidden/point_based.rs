@@ -176,6 +176,7 @@ pub fn solve(tables: &Tables, sight: &Arc<Sight>, objective: &Objective, request
         let (low, high) = search.bounds(&roots);
         let bounds = problem.unscaled(low, high);
         let wanted = wanted(bounds, problem.spread, request.tolerance);
+        crate::watch::narrow(bounds.low, bounds.high, true);
         // A little is left for the rounding of the controller's own evaluation.
         let end = match () {
             _ if bounds.width() <= 0.99 * wanted => End::Closed,

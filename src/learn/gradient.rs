@@ -115,6 +115,10 @@ impl<S: System, E: Estimator<S>> Learner for Gradient<'_, S, E> {
         Ok(())
     }
 
+    fn guess(&self) -> Option<f64> {
+        self.sampler.estimate.values.first().copied()
+    }
+
     fn snapshot(&self) -> Snapshot {
         let mut chances = self.intended();
         let occupation = self.occupation.or(&chances);

@@ -33,6 +33,7 @@ struct QLearning<'a, S> {
     goal: &'a Goal,
     layout: &'a Layout,
     system: S,
+    first: usize,
     state: usize,
     amounts: Vec<f64>,
     /// By choice.
@@ -57,12 +58,13 @@ struct QLearning<'a, S> {
 
 impl QPlan {
     pub fn learn<S: System>(&self, Job { goal, layout, mut system, budget, rng, .. }: Job<S>) -> Learnt {
-        let choices = layout.choice_count();
+        let (choices, first) = (layout.choice_count(), system.reset(rng));
         let learner = QLearning {
             plan: self,
             goal,
             layout,
-            state: system.reset(rng),
+            first,
+            state: first,
             system,
             amounts: vec![0.0; layout.width],
             q: vec![0.0; choices],
@@ -160,6 +162,18 @@ impl<S: System> Learner for QLearning<'_, S> {
             .keep(progress, self.batch)
             .inspect(|&keep| self.mean.add(keep, 1.0, self.q.iter().copied()));
         Ok(())
+    }
+
+    fn guess(&self) -> Option<f64> {
+        let (gain, ahead) = (self.gain.unwrap_or(0.0), self.best(&self.q, self.first).1);
+        Some(
+            self.goal.sign
+                * match self.goal.span {
+                    Span::Average => gain,
+                    Span::Discounted(discount) => ahead + gain / (1.0 - discount),
+                    Span::Episodes { .. } => ahead,
+                },
+        )
     }
 
     fn snapshot(&self) -> Snapshot {

@@ -4,7 +4,9 @@
 use super::goal::Goal;
 use super::system::Layout;
 use crate::clock::Deadline;
+use crate::diagnostic::words;
 use crate::model::simulator::Stream;
+use crate::watch;
 
 /// The most steps between two looks at the clock.
 const MOST_AT_ONCE: u64 = 1 << 16;
@@ -72,6 +74,10 @@ pub trait Learner {
     fn update(&mut self, progress: f64) -> Result<(), Diverged>;
 
     fn snapshot(&self) -> Snapshot;
+    /// Its own running guess at the objective. This is only ever shown as progress.
+    fn guess(&self) -> Option<f64> {
+        None
+    }
 }
 
 /// Steps at which to look, evenly spread, for a curve of so many points.
@@ -85,7 +91,8 @@ pub fn looks(steps: u64, points: u64) -> Vec<u64> {
 
 pub fn run(mut learner: impl Learner, budget: &Budget, rng: &mut Stream) -> Learnt {
     let (mut steps, mut next_check, mut stop, mut earlier) = (0, 0, Stop::Finished, Vec::new());
-    let (mut end, mut updated) = (budget.steps.min(learner.batch()), 0);
+    let (mut end, mut updated, mut counted) = (budget.steps.min(learner.batch()), 0, 0);
+    watch::size_part(budget.steps);
     while steps < budget.steps && stop == Stop::Finished {
         let look = budget.looks.get(earlier.len()).copied().unwrap_or(u64::MAX);
         let wanted = MOST_AT_ONCE.min(end.min(look).saturating_sub(steps));
@@ -101,11 +108,21 @@ pub fn run(mut learner: impl Learner, budget: &Budget, rng: &mut Stream) -> Lear
             earlier.push(learner.snapshot());
         }
         if steps >= next_check && steps < budget.steps && stop == Stop::Finished {
-            next_check = steps + 256;
+            watch::advance(steps - counted, || remark(&learner));
+            (counted, next_check) = (steps, steps + 256);
             stop = if budget.deadline.has_passed() { Stop::OutOfTime } else { stop };
         }
     }
     Learnt { last: learner.snapshot(), earlier, steps, stop }
+}
+
+fn remark(learner: &impl Learner) -> String {
+    let value = |value: f64| format!("value about {}", words::significant(value, 4));
+    learner.guess().map(value).unwrap_or_else(|| match learner.snapshot() {
+        Snapshot { estimate: Some(own), .. } | Snapshot { counted: Some(own), .. } => value(own),
+        Snapshot { weights, .. } if weights.is_empty() => String::new(),
+        Snapshot { weights, .. } => format!("at {}", words::list(weights.iter().map(|&x| words::significant(x, 4)), 3)),
+    })
 }
 
 /// How iterates are averaged: evenly over the second half of the run or, for a tracker, with fading weights.

@@ -101,6 +101,7 @@ impl<S: System> Task<S> for (&SurveyPlan, Job<'_, S>) {
         let (mut sample, mut own) = (Array2::zeros(shape), vec![0.0; start.len()]);
         let warm_up = [WARM_UP, WARM_UP, plan.batch];
         for (at, steps) in warm_up.into_iter().chain((0..plan.batches).map(|_| plan.batch)).enumerate() {
+            crate::watch::reach(plan.estimator.name, at as u64, plan.batches, String::new);
             while sampler.statistics.steps < steps && !(tallies.all.count >= 2.0 && budget.deadline.has_passed()) {
                 sampler.walk((steps - sampler.statistics.steps).min(1 << 16), u64::MAX, rng);
             }

@@ -13,7 +13,9 @@ use crate::code::{Machine, Stage};
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, words};
 use crate::limits::{Limit, Limits};
 use crate::program::Program;
+use crate::watch;
 use rayon::prelude::*;
+use std::time::Instant;
 
 /// The work of one thread between two numberings, and the least that is worth a thread.
 const RUN_WORK: u64 = 1 << 22;
@@ -165,7 +167,7 @@ impl<'a> Lister<'a> {
         // Runs that are expanded but not yet numbered, and the state after them.
         let (mut ready, mut count, mut planned): (Vec<Expansion>, _, _) =
             ((0..jobs).map(|_| Expansion::default()).collect(), 0, 0);
-        let mut rounds = 0;
+        let (mut rounds, mut looked, began) = (0u64, 0, Instant::now());
         while self.tables.mdp.states() < self.tables.states.len() {
             rounds += 1;
             if rounds == MANY_ROUNDS
@@ -174,6 +176,15 @@ impl<'a> Lister<'a> {
                 return Err(Limit::States);
             }
             let (states, done) = (&self.tables.states, self.tables.mdp.states());
+            // A round of one small state is too short to look at the clock for.
+            if rounds.is_multiple_of(64) || self.work - looked > LEAST_RUN_WORK {
+                if watch::gives_up(began) {
+                    return Err(Limit::Work);
+                }
+                let most = self.program.states.size().filter(|&size| size <= self.limits.get(Limit::States));
+                watch::reach("listing", done as u64, most.unwrap_or(0), || words::count(states.len(), "state"));
+                looked = self.work;
+            }
             let (mut waiting, each) =
                 (states.len() - planned, if done == 0 { RUN_WORK } else { self.work / done as u64 + 1 });
             let is_shared = threads > 1 && (states.len() - done) as u64 * each >= 4 * LEAST_RUN_WORK;

@@ -31,7 +31,7 @@ fn shell(command: &str) -> Command {
 }
 
 fn wait(pipe: impl AsFd, until: PollFlags, deadline: Deadline) -> Result<(), Silence> {
-    let left = deadline.seconds_left().min(1.0);
+    let left = deadline.seconds_left().min(0.1);
     let timeout = Timespec { tv_sec: left as i64, tv_nsec: (left.fract() * 1e9) as _ };
     let is_ready = poll(&mut [PollFd::new(&pipe, until)], Some(&timeout)).is_ok_and(|ready| ready > 0);
     if is_ready || left > 0.0 { Ok(()) } else { Err(Silence::Stalled) }

@@ -211,7 +211,7 @@ pub fn recipe(subject: Subject, algorithm: &Algorithm, objective: &Objective) ->
     let models = programs.into_iter().map(one).collect::<Result<Vec<_>, Diagnostic>>()?;
     let usual = usual_steps(&models[0].1) / if is_online { 4 } else { 1 };
     let steps = subject.steps(&mut settings, usual, "ten million, or fewer where a step is dear");
-    let batch = (steps / 1000).max(500).min(steps.div_ceil(20));
+    let batch = (steps / 1000).clamp(500, 100_000).min(steps.div_ceil(20));
     let tuning = Tuning {
         goal: Goal::of(&model.program, objective, Span::Average),
         baseline: estimator.has_trace()

@@ -5,6 +5,7 @@ use super::json;
 use super::solution::{Answer, Graded};
 use super::text::{aim, distance, heading, shown};
 use crate::diagnostic::words::{self, significant};
+use crate::exact::Interval;
 use crate::model::Model;
 use serde_json::{Value, json};
 
@@ -20,10 +21,19 @@ pub fn json(model: &Model, entries: &[Entry]) -> Value {
     json!({ "model": json::size(model), "algorithms": entries.iter().map(entry).collect::<Value>() })
 }
 
+pub fn optimum(entries: &[Entry]) -> Option<Interval> {
+    entries.iter().find_map(|(_, answer)| answer.optimum.or(answer.bounds.filter(|bounds| bounds.is_within(1e-5))))
+}
+
 pub fn text(model: &Model, entries: &[Entry]) -> String {
+    let (caption, rows, meaning) = table(model, entries);
+    format!("{}{caption}\n\n{}{meaning}", heading(model, ""), columns(&rows, |column| column > 0))
+}
+
+/// The line above the table, its rows, and any words below it.
+pub fn table(model: &Model, entries: &[Entry]) -> (String, Vec<Vec<String>>, &'static str) {
     let (program, constrained) = (&model.program, !model.program.constraints.is_empty());
-    let optimum =
-        entries.iter().find_map(|(_, answer)| answer.optimum.or(answer.bounds.filter(|bounds| bounds.is_within(1e-5))));
+    let optimum = optimum(entries);
     let is_analysed =
         optimum.is_none() && entries.iter().any(|entry| entry.1.runs.iter().any(|run| run.analysis.is_some()));
     let heads = if is_analysed {
@@ -89,5 +99,5 @@ pub fn text(model: &Model, entries: &[Entry]) -> String {
         .filter(|&runs| runs > 1)
         .map_or(String::new(), |runs| format!("; medians of {runs} runs on the same seeds"));
     let best = optimum.map_or(String::new(), |optimum| format!(": optimum {}", shown(optimum)));
-    format!("{}{objective}{best}{runs}\n\n{}{meaning}", heading(model, ""), columns(&rows, |column| column > 0))
+    (format!("{objective}{best}{runs}"), rows, meaning)
 }

@@ -1,4 +1,4 @@
-//! Policies, values and learning curves as CSV. Every cell is a number or a name of the language, so none can act as a formula.
+//! Policies, values, learning curves and rows as CSV. A cell is a number, a name of the language, or guarded text.
 
 use super::solution::{Answer, known};
 use crate::exact::Valuation;
@@ -64,18 +64,13 @@ pub fn curve(program: &Program, answer: &Answer, out: impl Write) -> io::Result<
     let heads = ["step", "seed", "value", "optimum"].into_iter().chain(has_estimate.then_some("estimate"));
     writer.write_record(heads.map(String::from).chain(constraints).chain(params))?;
     for point in &answer.curve {
-        let optimum = answer
-            .regimes
-            .iter()
-            .rfind(|regime| regime.from < point.steps)
-            .map_or(answer.optimum, |regime| regime.optimum);
         let constraints = point
             .constraints
             .iter()
             .enumerate()
             .flat_map(|(at, &value)| [known(value), point.multipliers.get(at).copied()]);
         let estimate = has_estimate.then(|| point.estimate.as_ref().map(|estimate| estimate.value));
-        let numbers = [point.value(), optimum.and_then(known)]
+        let numbers = [point.value(), answer.optimum_after(point.steps)]
             .into_iter()
             .chain(estimate)
             .chain(constraints)
@@ -88,4 +83,34 @@ pub fn curve(program: &Program, answer: &Answer, out: impl Write) -> io::Result<
         )?;
     }
     writer.flush()
+}
+
+/// One line. Text that a spreadsheet would take for a formula gets a `'` before it.
+pub fn line(cells: &[serde_json::Value]) -> String {
+    let guarded = |cell: &serde_json::Value| match cell.as_str() {
+        Some(text)
+            if text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
+                && text.parse::<f64>().is_err() =>
+        {
+            format!("'{text}")
+        }
+        Some(text) => text.into(),
+        None if cell.is_null() => String::new(),
+        None => cell.as_f64().filter(|_| cell.is_f64()).map_or_else(|| cell.to_string(), real),
+    };
+    // Where cells are split at semicolons or tabs, a piece of one must not start a formula either.
+    let is_split = |text: &String| text.contains([';', '\t']);
+    let texts: Vec<String> = cells
+        .iter()
+        .map(guarded)
+        .map(|text| if is_split(&text) { text.replace(';', ",").replace('\t', " ") } else { text })
+        .collect();
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    let written = writer
+        .write_record(
+            texts.iter().map(|text| text.chars().map(crate::diagnostic::words::printable).collect::<String>()),
+        )
+        .ok()
+        .and(writer.into_inner().ok());
+    String::from_utf8(written.unwrap_or_default()).unwrap_or_default()
 }

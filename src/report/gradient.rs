@@ -35,7 +35,7 @@ pub struct Gradients {
 }
 
 impl Gradients {
-    fn entries(&self) -> impl Iterator<Item = usize> {
+    pub fn entries(&self) -> impl Iterator<Item = usize> {
         self.rows.iter().flat_map(|row| row.1.clone())
     }
 
@@ -81,14 +81,29 @@ impl Gradients {
         })
     }
 
+    /// The gradient that the others are held against, and its name. With no exact one, the first estimator's mean stands in.
+    pub fn truth(&self) -> Option<(&Array2<f64>, &'static str)> {
+        self.exact
+            .as_ref()
+            .map(|own| (own, "exact"))
+            .or(self.estimates.first().map(|first| (&first.survey.mean, first.estimator)))
+    }
+
     pub fn text(&self, model: &Model) -> String {
+        let (caption, rows, meaning) = self.table(model);
+        format!(
+            "{}{caption}\n\n{}\n{meaning}\n{}",
+            heading(model, ""),
+            columns(&rows, |column| column > 0),
+            self.figures(model)
+        )
+    }
+
+    /// The line above the table of estimators, its rows, and the words below it.
+    pub fn table(&self, model: &Model) -> (String, Vec<Vec<String>>, String) {
         let norm = |entry: &dyn Fn(usize) -> f64| self.entries().map(|at| entry(at).powi(2)).sum::<f64>().sqrt();
-        // With no exact gradient, the first estimator's mean stands in for it.
-        let Some(truth) = self.exact.as_ref().or(self.estimates.first().map(|first| &first.survey.mean)) else {
-            return String::new();
-        };
-        let (length, source) =
-            (norm(&|at| truth[[at, 0]]), if self.exact.is_some() { "exact" } else { self.estimates[0].estimator });
+        let Some((truth, source)) = self.truth() else { return Default::default() };
+        let length = norm(&|at| truth[[at, 0]]);
         let share = |x: f64| if length > 0.0 { percent(x / length) } else { significant(x, 2) };
         let mut rows = vec![["estimator", "bias", "its noise", "variance", "time"].map(String::from).to_vec()];
         rows.extend(self.estimates.iter().map(|Surveyed { estimator, survey, seconds: time, .. }| {
@@ -105,17 +120,22 @@ impl Gradients {
         }));
         let (program, batches) = (&model.program, self.estimates.first().map_or(0, |first| first.survey.batches));
         let measure = program.objective.as_ref().map_or("", |objective| &objective.measure.text);
-        let mut text = heading(model, "");
-        text += &format!(
-            "the gradient of {measure} in {}: {} batches of {}\n\n",
+        let caption = format!(
+            "the gradient of {measure} in {}: {} batches of {}",
             self.coordinates().map_or("the params".into(), |own| own + " coordinates"),
             words::grouped(batches),
             words::count(self.batch as usize, "step")
         );
-        text += &columns(&rows, |column| column > 0);
-        text += &format!(
-            "\nBias is the mean's distance from the {source} gradient, as a share of its length; up to about twice the noise, it\nmay be chance. Variance is that of one batch, summed over the entries.\n"
+        let meaning = format!(
+            "Bias is the mean's distance from the {source} gradient, as a share of its length; up to about twice the noise, it\nmay be chance. Variance is that of one batch, summed over the entries."
         );
+        (caption, rows, meaning)
+    }
+
+    /// The gradient and the Hessians, where they are small.
+    pub fn figures(&self, model: &Model) -> String {
+        let (program, mut text) = (&model.program, String::new());
+        let Some((truth, source)) = self.truth() else { return text };
         if self.entries().count() <= MOST_ENTRIES {
             let cells = |(state, row): &(usize, Range<usize>)| {
                 [self.coordinates.and(model.tables().ok()).map_or_else(

@@ -1,4 +1,4 @@
-//! Results and diagnostics as text, JSON and CSV. This makes strings and fills writers; only `cli` prints.
+//! Results and diagnostics as text, JSON, CSV and HTML. This makes strings and fills writers; only `cli` prints.
 
 mod approximation;
 pub mod bench;
@@ -10,6 +10,7 @@ mod figures;
 pub mod gradient;
 pub mod json;
 pub mod message;
+pub mod page;
 mod policy;
 pub mod solution;
 pub mod terminal;

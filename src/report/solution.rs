@@ -25,7 +25,7 @@ pub enum Status {
     Infeasible,
     /// A learner's update was no number.
     Diverged,
-    /// A log or a running program failed. What was learnt until then stands.
+    /// It was asked to stop, or a log or a running program failed. What was learnt until then stands.
     Interrupted,
 }
 
@@ -134,6 +134,17 @@ pub struct Answer {
 pub const FEW_STEPS: u64 = 30;
 
 impl Answer {
+    /// A learner that ran out of time has its answer, and an exact method has not.
+    pub fn is_answer(&self) -> bool {
+        matches!(self.status, Status::Optimal | Status::Finished)
+            || (self.status == Status::Limit && self.steps.is_some())
+    }
+
+    /// The optimum under the regime that the last of so many steps was taken in.
+    pub fn optimum_after(&self, steps: u64) -> Option<f64> {
+        known(self.regimes.iter().rfind(|regime| regime.from < steps).map_or(self.optimum, |regime| regime.optimum)?)
+    }
+
     /// Each state and choice that a log hardly covers, with its steps, the thinnest first. States that end episodes need none.
     pub fn thin(&self, tables: &Tables) -> Vec<(usize, usize, u64)> {
         let ends = |state: usize| {

@@ -123,7 +123,7 @@ pub fn aim(program: &Program) -> String {
     }
 }
 
-fn statement(constraint: &Constraint) -> String {
+pub fn statement(constraint: &Constraint) -> String {
     format!(
         "{}: {} {} {}",
         constraint.name,
@@ -133,13 +133,8 @@ fn statement(constraint: &Constraint) -> String {
     )
 }
 
-pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> String {
-    let remark = match structure.map(|structure| &structure.unichain) {
-        Some(Verdict::Yes) => "; unichain",
-        Some(Verdict::No(_)) => "; not unichain",
-        _ => "",
-    };
-    let mut text = heading(model, remark) + &work(answer) + "\n\n";
+/// The objective, the constraints and the reports: each with its value, and how sure that is.
+pub fn rows(model: &Model, answer: &Answer) -> Vec<Vec<String>> {
     let program = &model.program;
     let is_simulated = answer.runs.first().is_some_and(|run| run.is_simulated);
     let shown = |value: Interval| {
@@ -159,7 +154,7 @@ pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> 
         ]);
     }
     let Some(run) = answer.runs.first() else {
-        return text + &columns(&rows, |column| column == 1);
+        return rows;
     };
     rows.extend(
         program
@@ -211,15 +206,36 @@ pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> 
             best,
         ]);
     }
-    text += &columns(&rows, |column| column == 1);
-    text += &spread(answer);
-    let policy = match (&run.controller, model.frame()) {
-        (Some(controller), _) => super::controller::text(program, controller),
-        (None, Ok(tables)) if run.policy.at(0).is_some() => policy::show(program, tables, &run.policy),
-        _ if let Some(found) = &run.mean_field => approximation::mean_field(program, found),
-        _ => approximation::params(program, run),
+    rows
+}
+
+/// What to do: the policy, the controller, the shares or the `param`s.
+pub fn decision(model: &Model, run: &Graded) -> String {
+    match (&run.controller, model.frame()) {
+        (Some(controller), _) => super::controller::text(&model.program, controller),
+        (None, Ok(tables)) if run.policy.at(0).is_some() => policy::show(&model.program, tables, &run.policy),
+        _ if let Some(found) = &run.mean_field => approximation::mean_field(&model.program, found),
+        _ => approximation::params(&model.program, run),
+    }
+}
+
+pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> String {
+    let remark = match structure.map(|structure| &structure.unichain) {
+        Some(Verdict::Yes) => "; unichain",
+        Some(Verdict::No(_)) => "; not unichain",
+        _ => "",
     };
-    for part in answer.notes.iter().map(|note| format!("{note}\n")).chain([policy]).filter(|part| !part.is_empty()) {
+    let mut text = heading(model, remark) + &work(answer) + "\n\n";
+    text += &columns(&rows(model, answer), |column| column == 1);
+    let Some(run) = answer.runs.first() else { return text };
+    text += &spread(answer);
+    for part in answer
+        .notes
+        .iter()
+        .map(|note| format!("{note}\n"))
+        .chain([decision(model, run)])
+        .filter(|part| !part.is_empty())
+    {
         text += &format!("\n{part}");
     }
     text
@@ -233,7 +249,7 @@ pub fn shown(value: Interval) -> String {
     }
 }
 
-fn work(answer: &Answer) -> String {
+pub fn work(answer: &Answer) -> String {
     let (detail, time) = (&answer.detail, answer.seconds);
     match (answer.algorithm, answer.steps) {
         (None, _) if answer.runs.iter().any(|run| run.is_simulated) => format!(
@@ -242,6 +258,11 @@ fn work(answer: &Answer) -> String {
             seconds(time.evaluate)
         ),
         (None, _) => format!("{detail}, evaluated exactly in {}", seconds(time.compile + time.evaluate)),
+        (Some(kind), None) if answer.status == Status::Interrupted => format!(
+            "{}: interrupted after {}",
+            if kind == "auto" { detail } else { kind },
+            seconds(time.compile + time.solve)
+        ),
         (Some("auto"), _) => format!("{detail}: {}", seconds(time.compile + time.solve)),
         (Some(kind), None) => format!("{kind}: {}", seconds(time.compile + time.solve)),
         (Some(kind), Some(steps)) => {
@@ -307,7 +328,7 @@ fn constraint_row(constraint: &Constraint, run: &Graded, at: usize, is_learnt: b
 }
 
 /// How the values of several runs lie.
-fn spread(answer: &Answer) -> String {
+pub fn spread(answer: &Answer) -> String {
     let values = || answer.runs.iter().filter_map(Graded::value);
     let ends = [median(values()), values().reduce(f64::min), values().reduce(f64::max)]
         .map(|value| value.map(|value| words::significant(value, 6)));

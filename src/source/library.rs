@@ -4,7 +4,7 @@ use crate::diagnostic::{Code, Diagnostic, words};
 
 /// Names and texts.
 pub const MODELS: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/models.rs"));
-const MODULES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/stdlib.rs"));
+pub const MODULES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/stdlib.rs"));
 
 pub fn model(name: &str) -> Result<&'static str, Diagnostic> {
     find(MODELS, name).ok_or_else(|| {

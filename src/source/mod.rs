@@ -6,7 +6,11 @@ pub mod grid;
 pub mod library;
 pub mod matrix;
 pub mod npy;
+mod shelf;
 pub mod stream;
+
+pub use decode::with_plain_line_ends as plain_text;
+pub use shelf::Shelf;
 
 use crate::diagnostic::{Code, Diagnostic, Span, words};
 use crate::limits::{Limit, Limits};
@@ -60,7 +64,7 @@ impl Origin {
     /// Equal for two spellings of one file.
     pub fn identity(&self) -> Self {
         match self {
-            Self::Path(path) => Self::Path(path.canonicalize().unwrap_or_else(|_| path.clone())),
+            Self::Path(path) => Self::Path(path.canonicalize().unwrap_or_else(|_| shelf::tidy(path))),
             other => other.clone(),
         }
     }
@@ -75,10 +79,22 @@ impl Origin {
         }
     }
 
-    pub fn bytes(&self, limits: &Limits) -> Result<Vec<u8>, Diagnostic> {
+    /// Under which it would stand on a shelf.
+    pub fn path(&self) -> Option<&Path> {
+        match self {
+            Self::Path(path) => Some(path),
+            Self::StandardInput => Some(Path::new("-")),
+            _ => None,
+        }
+    }
+
+    pub fn bytes(&self, shelf: &Shelf, limits: &Limits) -> Result<Vec<u8>, Diagnostic> {
         let most = limits.get(Limit::File) * 1_000_000;
         let mut bytes = Vec::new();
         let read = match self {
+            _ if let Some(held) = self.path().and_then(|path| shelf.get(path)) => {
+                held.take(most + 1).read_to_end(&mut bytes)
+            }
             Self::BuiltIn(name) => return library::model(name).map(Vec::from),
             Self::Standard(name) => return library::module(name).map(Vec::from),
             Self::Path(path) => std::fs::File::open(path).and_then(|file| file.take(most + 1).read_to_end(&mut bytes)),
@@ -151,11 +167,12 @@ fn missing_help(path: &Path) -> String {
 pub struct Sources {
     files: SimpleFiles<String, String>,
     origins: Vec<Origin>,
+    pub shelf: Shelf,
 }
 
 impl Sources {
     pub fn add(&mut self, origin: Origin, text: &str) -> u32 {
-        let file = self.files.add(origin.name(), decode::with_plain_line_ends(text));
+        let file = self.files.add(origin.name(), plain_text(text));
         self.origins.push(origin);
         file as u32
     }
@@ -168,7 +185,7 @@ impl Sources {
     }
 
     pub fn open(&mut self, origin: Origin, limits: &Limits) -> Result<u32, Diagnostic> {
-        self.add_bytes(origin.clone(), &origin.bytes(limits)?)
+        self.add_bytes(origin.clone(), &origin.bytes(&self.shelf, limits)?)
     }
 
     pub fn add_bytes(&mut self, origin: Origin, bytes: &[u8]) -> Result<u32, Diagnostic> {
@@ -180,6 +197,10 @@ impl Sources {
 
     pub fn origin(&self, file: u32) -> &Origin {
         &self.origins[file as usize]
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = (&Origin, &str)> {
+        (0..).zip(&self.origins).map(|(file, origin)| (origin, self.text(file)))
     }
 
     /// Whether this file, with links followed, was read.

@@ -68,7 +68,7 @@ fn within(expr: &Expr, least: u8) -> String {
                     condition.as_ref().map_or(String::new(), |own| format!(" if {}", within(own, 1)))
                 )
             };
-            (within(body, 1) + &clauses.iter().map(clause).collect::<String>(), 9)
+            (format!("[{}{}]", within(body, 1), clauses.iter().map(clause).collect::<String>()), 9)
         }
         ExprKind::Index(array, indices) => (format!("{}[{}]", within(array, 9), joined(indices, expression)), 9),
         ExprKind::Call(call) => {

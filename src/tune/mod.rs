@@ -31,12 +31,14 @@ pub struct Simulated {
     pub link: Option<Arc<Mutex<Session>>>,
     /// Whether walks sum the squares of their scores.
     pub is_informing: bool,
+    /// For a learner: when a walk gives up in the middle of a batch.
+    pub deadline: Option<crate::clock::Deadline>,
 }
 
 impl Simulated {
     pub fn new(mut program: Program) -> Self {
         program.costs.clear();
-        Self { routines: Routines::compile(&program), program, link: None, is_informing: false }
+        Self { routines: Routines::compile(&program), program, link: None, is_informing: false, deadline: None }
     }
 
     /// Instructions in one step.

@@ -2,6 +2,7 @@
 //! sum of amounts over the number of steps or of episodes.
 
 use super::{Batch, Simulated};
+use crate::diagnostic::{Code, Diagnostic};
 use crate::model::simulator::{Fault, Simulator};
 use crate::program::Formula;
 use crate::program::arithmetic::Word;
@@ -152,6 +153,12 @@ impl<'a> Walk<'a> {
     /// stay in step though they make different draws.
     #[inline]
     pub fn step(&mut self, seed: u64) -> Result<bool, Fault> {
+        // One seed in 4,096 is such, so no count is needed.
+        if seed.is_multiple_of(4096) && self.model.deadline.is_some_and(|own| own.has_passed()) {
+            return Err(Box::new(
+                Diagnostic::new(Code::Limit, "time ran out in the middle of a batch").help("raise `--time-limit`"),
+            ));
+        }
         let has_ended = self.advance(seed)?;
         let score = &self.simulator.score;
         self.squares.indexed_iter_mut().for_each(|((i, j), sum)| *sum += score[i] * score[j]);

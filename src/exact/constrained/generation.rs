@@ -93,6 +93,7 @@ impl<'a> Generator<'a> {
             let helps = !is_known && master.helps(&column, &mixture);
             if mixture.is_feasible {
                 proof.offer(bound, &prices, wanted);
+                crate::watch::narrow(proof.low, mixture.value, true);
             }
             is_infeasible = !mixture.is_feasible && bound > 0.0 && (!helps || bound > mixture.value / 2.0);
             let open = if mixture.is_feasible { mixture.value - proof.low } else { f64::INFINITY };

@@ -89,6 +89,7 @@ impl Horizon<'_> {
         let (mut weights, mut cost, mut slack, mut bytes) = (Vec::new(), Vec::new(), Vec::new(), 0);
         self.add_last(steps, &mut ends);
         for step in (0..steps).rev() {
+            crate::watch::reach("solving", steps - step, steps, String::new);
             if deadline.has_passed() {
                 rules.resize(if given.is_some() { 0 } else { steps as usize }, Arc::new(rule));
                 rules.reverse();
