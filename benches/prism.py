@@ -54,7 +54,9 @@ def main() -> None:
             ours.append(seconds)
             theirs.append(other)
         own, their = statistics.median(ours), statistics.median(theirs)
-        print(f"| {name} | {answer['model']['states']:,} | {own:.2f} s | {their:.2f} s | {their / own:.1f} |", flush=True)
+        print(
+            f"| {name} | {answer['model']['states']:,} | {own:.2f} s | {their:.2f} s | {their / own:.1f} |", flush=True
+        )
 
 
 if __name__ == "__main__":

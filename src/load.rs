@@ -3,7 +3,7 @@
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span};
 use crate::import::{self, Format, Request};
 use crate::limits::{Limits, NESTING};
-use crate::source::{Origin, Sources, Supply};
+use crate::source::{Origin, Partner, Responder, Sources, Supply};
 use crate::syntax::ast::{Declaration, DeclarationKind, Name, Setting};
 use crate::syntax::parser::{parse_file, parse_setting};
 use hashbrown::HashSet;
@@ -30,9 +30,18 @@ pub struct Overrides {
     pub data: Option<std::path::PathBuf>,
     /// A command for the shell that starts a program to learn from. It takes the place of any `data`.
     pub system: Option<String>,
+    /// A system in this process to learn from. It takes the place of both.
+    pub responder: Option<Responder>,
     /// Files to read from memory.
     pub shelf: crate::source::Shelf,
     pub(crate) purpose: Purpose,
+}
+
+impl Overrides {
+    /// For [`gradient`](crate::gradient): `options` are then the settings of the estimators.
+    pub fn for_gradient(self) -> Self {
+        Self { purpose: Purpose::Gradient, ..self }
+    }
 }
 
 /// Which algorithms a command wants.
@@ -154,7 +163,8 @@ pub fn load(
         Name { text: text.clone(), span: Span::new(file, 0..loader.sources.text(file).len()) }
     };
     let (algorithms, purpose) = (named.iter().map(name).collect(), overrides.purpose.clone());
-    let supply = overrides.system.clone().map(Supply::Program).or(overrides.data.clone().map(Supply::Log));
+    let partner = overrides.responder.clone().map(Partner::Function).or(overrides.system.clone().map(Partner::Command));
+    let supply = partner.map(Supply::Program).or(overrides.data.clone().map(Supply::Log));
     Syntax { declarations, replaced: loader.replaced, purpose, algorithms, options, supply, ..loader.syntax }
 }
 

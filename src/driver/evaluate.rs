@@ -188,8 +188,10 @@ fn table(model: &Model, policy: Option<Policy>, seed: u64, deadline: Deadline) -
     Ok(answer)
 }
 
-/// What is to be evaluated, read and checked.
-pub enum Evaluation {
+/// A policy that has been read and held against a model, and is ready to be evaluated.
+pub struct Evaluation(Evaluated);
+
+enum Evaluated {
     /// A population, equations or a likelihood.
     Apart,
     Controller(Box<Controller>, Option<u32>),
@@ -198,39 +200,36 @@ pub enum Evaluation {
 }
 
 impl Evaluation {
+    /// Of a saved policy, or else of the model's own. The file joins the model's sources.
     pub fn of(model: &mut Model, saved: Option<&Path>) -> Result<Self, Error> {
         let program = &model.lowered.program;
         let is_apart = program.population.is_some() || program.has_likelihood() || !program.roots.is_empty();
-        if model.supplied.is_some() || (saved.is_none() && is_apart) {
-            Ok(Self::Apart)
+        let evaluated = if model.supplied.is_some() || (saved.is_none() && is_apart) {
+            Ok(Evaluated::Apart)
         } else if super::hidden::evaluates(model, saved) {
-            super::hidden::controller(model, saved).map(|(own, file)| Self::Controller(Box::new(own), file))
+            super::hidden::controller(model, saved).map(|(own, file)| Evaluated::Controller(Box::new(own), file))
         } else {
-            policy(model, saved).map(Self::Table)
-        }
+            policy(model, saved).map(Evaluated::Table)
+        };
+        evaluated.map(Self)
     }
 
     /// Whether the result has a policy to save.
-    pub fn has_table(&self, model: &Model) -> bool {
-        !matches!(self, Self::Apart) && !(matches!(self, Self::Table(None)) && needs_simulation(model))
+    pub(crate) fn has_table(&self, model: &Model) -> bool {
+        !matches!(self.0, Evaluated::Apart) && !(matches!(self.0, Evaluated::Table(None)) && needs_simulation(model))
     }
 
+    /// On the same model: exactly where that can be, and otherwise by simulation.
     pub fn run<'a>(self, model: &'a Model, run: &Run) -> Result<Solution<'a>, Error> {
         let deadline = Deadline::after(run.time_limit);
         watch::begin_narrowing(Narrowing { tolerance: 1e-9, ..Narrowing::default() });
-        let answer = match self {
-            Self::Apart => apart(model, run).transpose().unwrap_or_else(|| table(model, None, run.seed, deadline)),
-            Self::Controller(own, file) => super::hidden::evaluate(model, (*own, file), deadline),
-            Self::Table(policy) => table(model, policy, run.seed, deadline),
+        let answer = match self.0 {
+            Evaluated::Apart => apart(model, run).transpose().unwrap_or_else(|| table(model, None, run.seed, deadline)),
+            Evaluated::Controller(own, file) => super::hidden::evaluate(model, (*own, file), deadline),
+            Evaluated::Table(policy) => table(model, policy, run.seed, deadline),
         };
         let mut answer = answer.map_err(|fault| model.error(fault))?;
         super::stop::mark(&mut answer);
         Ok(Solution { model, answer })
     }
-}
-
-/// What a saved policy is worth, or else the model's own: exactly where that can be, and otherwise by simulation.
-/// The settings `steps` and `tolerance` are those of the model's algorithm.
-pub fn evaluate<'a>(model: &'a mut Model, saved: Option<&Path>, run: &Run) -> Result<Solution<'a>, Error> {
-    Evaluation::of(model, saved)?.run(model, run)
 }

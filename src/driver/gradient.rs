@@ -1,6 +1,8 @@
 //! Estimators beside the exact gradient, at the model's own policy.
 
+use super::Error;
 use super::model::Model;
+use super::solve::Run;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::exact::{Effort, Judge, Method};
@@ -11,9 +13,42 @@ use crate::model::policy::{Policy, Rule};
 use crate::model::simulator::stream;
 use crate::plan::{self, Surveys};
 use crate::report::gradient::{Gradients, Surveyed};
+use crate::report::json;
 use std::time::Instant;
 
-pub fn gradients(
+/// Estimators beside the exact gradient. It displays as `sarl gradient` prints it.
+pub struct Gradient<'a> {
+    pub(crate) model: &'a Model,
+    pub(crate) found: Gradients,
+    seed: u64,
+}
+
+/// Gives each of these estimators, or else the model's own or all, `run.runs` batches at the model's policy.
+/// The model is loaded with [`Overrides::for_gradient`](crate::Overrides::for_gradient).
+pub fn gradient<'a>(model: &'a Model, estimators: &[String], run: &Run) -> Result<Gradient<'a>, Error> {
+    let found = gradients(model, estimators, run.runs.max(2) as u64, run.seed, Deadline::after(run.time_limit));
+    found.map(|found| Gradient { model, found, seed: run.seed }).map_err(|fault| model.error(fault))
+}
+
+impl Gradient<'_> {
+    /// The object that `sarl gradient --json` prints.
+    pub fn to_json(&self) -> String {
+        json::document(self.found.json(&self.model.lowered), self.model.warnings())
+    }
+
+    /// The page that `--report` writes. `command` is shown as the way to repeat it.
+    pub fn to_html(&self, command: &str) -> String {
+        self.model.page(&self.model.warnings, command, self.seed).gradients(&self.found)
+    }
+}
+
+impl std::fmt::Display for Gradient<'_> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str(&self.found.text(&self.model.lowered))
+    }
+}
+
+fn gradients(
     model: &Model,
     estimators: &[String],
     batches: u64,

@@ -1,9 +1,11 @@
 //! The stages in order: load, check, plan, solve. This is the library's face, and the command line's too.
 
 mod approximate;
+pub mod arrays;
 pub mod bench;
 pub mod compare;
 pub mod convert;
+pub mod environment;
 pub mod evaluate;
 pub mod format;
 pub mod glossary;
@@ -28,7 +30,8 @@ use crate::limits::Limits;
 use crate::load::{Overrides, Syntax};
 use crate::report::message::{Message, messages};
 use crate::report::terminal::{self, Style};
-use crate::source::{Origin, Sources};
+use crate::source::{Origin, Shelf, Sources};
+use crate::syntax::tokens::{Kind, tokens};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
@@ -84,6 +87,34 @@ pub struct Source {
     limits: Limits,
     diagnostics: Diagnostics,
     seconds: f64,
+}
+
+impl Source {
+    /// The model's file and every file that it names. With these as [`Overrides::shelf`], loading it needs no disk.
+    pub fn files(&self) -> Shelf {
+        let mut shelf = self.sources.shelf.clone();
+        for (origin, text) in self.sources.all() {
+            let tokens = if text.contains("csv") || text.contains("npy") { tokens(text) } else { Vec::new() };
+            let calls =
+                tokens.windows(3).filter(|own| (own[0].is("csv") || own[0].is("npy")) && own[2].kind == Kind::Text);
+            let named = calls.map(|own| origin.beside(own[2].text.trim_matches(['"', '“', '”', '„'])));
+            for origin in named.chain([origin.clone()]) {
+                // A pipe cannot be read again.
+                match origin.path().filter(|path| shelf.get(path).is_none() && path.exists()) {
+                    Some(path) if !path.is_file() => self
+                        .sources
+                        .all()
+                        .filter(|own| *own.0 == origin)
+                        .for_each(|own| shelf.put(path, own.1.as_bytes())),
+                    Some(path) => {
+                        origin.bytes(&shelf, &self.limits).into_iter().for_each(|bytes| shelf.put(path, bytes))
+                    }
+                    None => {}
+                }
+            }
+        }
+        shelf
+    }
 }
 
 /// Reads and parses a model and the files that it uses. `file` is a path, `-` for standard input, or `models:NAME`.

@@ -7,6 +7,7 @@ use crate::model::Model as Lowered;
 use crate::outside::opened::apart;
 use crate::outside::supplied::Supplied;
 use crate::plan::{self, Recipe, Subject};
+use crate::report::json;
 use crate::report::message::{Message, messages};
 use crate::report::page::Occasion;
 use crate::report::solution::Size;
@@ -89,6 +90,16 @@ impl Model {
     /// What is suspect, though not wrong.
     pub fn warnings(&self) -> Vec<Message> {
         messages(&self.warnings, &self.sources)
+    }
+
+    /// The object that `sarl check --json` prints, or the faults of its algorithm blocks.
+    pub fn to_json(&self) -> Result<String, Error> {
+        match self.verdict() {
+            own if own.has_errors() => Err(Error { sources: self.sources.clone(), diagnostics: Box::new(own) }),
+            own => {
+                Ok(json::document(json::check(&self.lowered, self.structure(), true), messages(&own, &self.sources)))
+            }
+        }
     }
 
     pub(crate) fn structure(&self) -> Option<&Structure> {

@@ -7,9 +7,9 @@ use crate::exact::{self, Attainment, Conflict, Effort, Interval, Judge};
 use crate::limits::Limit;
 use crate::program::Program;
 use crate::program::measure::{MeasureKind, Objective};
-use crate::report::json;
 use crate::report::message::{Message, messages};
 use crate::report::solution::{Answer, Graded, Status, known};
+use crate::report::{controller, csv, json};
 use crate::watch::{self, Narrowing};
 use std::time::{Duration, Instant};
 
@@ -100,6 +100,33 @@ impl Solution<'_> {
     /// The model's warnings, and what the run has to say.
     pub fn messages(&self) -> Vec<Message> {
         messages(&self.answer.diagnostics, &self.model.sources)
+    }
+
+    /// The page that `--report` writes. `command` is shown as the way to repeat it.
+    pub fn to_html(&self, command: &str) -> String {
+        self.model
+            .page(&self.answer.diagnostics, command, self.answer.runs.first().map_or(0, |run| run.seed))
+            .answer(&self.answer)
+    }
+
+    /// The file that `--policy-out` writes, if the result is a table or a controller.
+    pub fn policy_csv(&self) -> Option<Vec<u8>> {
+        let (run, program, mut out) = (self.answer.runs.first()?, &self.model.lowered.program, Vec::new());
+        let written = match &run.controller {
+            Some(own) => controller::csv(program, own, &mut out),
+            None => csv::policy(program, run.policy.at(0).and(self.model.lowered.frame().ok())?, &run.policy, &mut out),
+        };
+        written.ok().map(|()| out)
+    }
+
+    /// The file that `--trace` writes, if [`Run::trace`] asked a learner for one.
+    pub fn trace_csv(&self) -> Option<Vec<u8>> {
+        let mut out = Vec::new();
+        self.answer
+            .curve
+            .first()
+            .and_then(|_| csv::curve(&self.model.lowered.program, &self.answer, &mut out).ok())
+            .map(|()| out)
     }
 
     /// The object that `sarl solve --json` prints.

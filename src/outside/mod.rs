@@ -5,6 +5,7 @@
 mod child;
 pub mod log;
 pub mod opened;
+mod peer;
 pub mod protocol;
 pub mod supplied;
 pub mod table;
@@ -37,4 +38,5 @@ enum Silence {
     Ended(Option<std::process::ExitStatus>),
     Stalled,
     EndlessLine,
+    Failed(String),
 }

@@ -1,7 +1,7 @@
 //! The exchange with a running program: one JSON object a line, each way.
 
 use super::Silence;
-use super::child::Child;
+use super::peer::Peer;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, words};
 use crate::limits::{Limit, Limits};
@@ -10,6 +10,7 @@ use crate::model::simulator::{Fault, Simulator};
 use crate::program::Program;
 use crate::program::arithmetic::Word;
 use crate::program::space::{Domain, Slot, Space};
+use crate::source::Partner;
 use serde_json::{Map, Value, json};
 use std::time::Duration;
 
@@ -17,7 +18,7 @@ use std::time::Duration;
 const STARTING: u32 = 3;
 
 pub struct Session {
-    child: Child,
+    peer: Peer,
     actions: Space,
     /// Costs, and then from `first_shown` the states or the observations; and their latest values.
     given: Space,
@@ -31,6 +32,8 @@ pub struct Session {
     pub steps: u64,
     /// Whether the program has failed, or the time is up.
     pub has_ended: bool,
+    /// Whether the last answer asked for a reset, in a state that is no end.
+    pub is_truncated: bool,
 }
 
 impl std::fmt::Debug for Session {
@@ -69,8 +72,8 @@ fn flatten<'v>(value: &'v Value, into: &mut Vec<&'v Value>) {
     }
 }
 
-/// Reads the variables from slot `first` on. Gives what is wrong, and advice.
-fn read(line: &[u8], space: &Space, first: usize, words: &mut [Word]) -> Result<(), (String, String)> {
+/// Reads the variables from slot `first` on. Gives whether the episode is truncated, or else what is wrong, and advice.
+fn read(line: &[u8], space: &Space, first: usize, words: &mut [Word]) -> Result<bool, (String, String)> {
     let wanted = || {
         format!(
             "answer each line with one object that has {}",
@@ -103,24 +106,25 @@ fn read(line: &[u8], space: &Space, first: usize, words: &mut [Word]) -> Result<
             })?;
         }
     }
-    Ok(())
+    Ok(fields.get("truncated") == Some(&Value::Bool(true)) && space.variables().all(|own| own.0 != "truncated"))
 }
 
 impl Session {
     /// `program` has been opened.
     pub fn start(
-        command: &str,
+        partner: &Partner,
         program: &Program,
         seed: u64,
         limits: &Limits,
         deadline: Deadline,
     ) -> Result<Self, Fault> {
-        let child = Child::start(command).map_err(|error| {
+        let peer = Peer::start(partner).map_err(|error| {
             Diagnostic::new(Code::System, format!("the program could not be started: {error}"))
                 .help("check the command")
         })?;
         Ok(Self {
-            child,
+            peer,
+            is_truncated: false,
             actions: program.actions.clone(),
             given: program.given.clone(),
             first_shown: program.given.slots.len() - program.shown().slots.len(),
@@ -200,11 +204,11 @@ impl Session {
     fn exchange(&mut self, message: Value, first: usize) -> Result<(), Fault> {
         let (line, wait) = (format!("{message}\n"), self.wait * if self.resets == 0 { STARTING } else { 1 });
         let deadline = Deadline::after(Some(wait.min(Duration::from_secs_f64(self.deadline.seconds_left().min(1e9)))));
-        let is_early = self.child.has_surplus();
-        let (what, help) = match self.child.exchange(line.as_bytes(), deadline) {
+        let is_early = self.peer.has_surplus();
+        let (what, help) = match self.peer.exchange(&line, deadline) {
             Ok(answer) => match read(answer, &self.given, first, &mut self.words) {
-                Ok(()) if is_early => ("answered before it was asked".into(), "answer each line with exactly one; print anything else on standard error".into()),
-Ok(()) => return Ok(()),
+                Ok(_) if is_early => ("answered before it was asked".into(), "answer each line with exactly one; print anything else on standard error".into()),
+Ok(is_truncated) => { self.is_truncated = is_truncated; return Ok(()); }
                 Err((what, help)) => {
                     (format!("answered `{}`, which {what}", words::excerpt(&String::from_utf8_lossy(answer), 200)), help)
                 }
@@ -221,7 +225,8 @@ Ok(()) => return Ok(()),
                 format!("stalled for {}", words::count(wait.as_secs() as usize, "second")),
                 "it must end each answer with a new line and flush it; if it is only slow, raise `--limit wait=SECONDS`".into(),
             ),
-            Err(Silence::EndlessLine) => ("wrote a line of more than 1 MB".into(), "end each answer with a new line".into()),
+            Err(Silence::Failed(reason)) => (format!("failed: {}", words::excerpt(&reason, 300)), "mend it, and run this again".into()),
+ Err(Silence::EndlessLine) => ("wrote a line of more than 1 MB".into(), "end each answer with a new line".into()),
         };
         self.has_ended = true;
         let message = format!("at step {} the program {what}", words::grouped(self.steps));

@@ -8,13 +8,13 @@ use crate::model::Routines;
 use crate::program::Program;
 
 use crate::program::space::Slot;
-use crate::source::Supply;
+use crate::source::{Partner, Supply};
 
 #[derive(Debug)]
 pub enum Provider {
     /// With the columns that are read from it.
     Log(Log, Vec<Slot>),
-    Program(String),
+    Program(Partner),
 }
 
 #[derive(Debug)]

@@ -71,6 +71,10 @@ impl<'a> Outside<'a> {
         result.map_err(|fault| self.fault.get_or_insert(fault)).ok()
     }
 
+    fn is_truncated(&self) -> bool {
+        matches!(&self.feed, Feed::Program(session) if session.is_truncated)
+    }
+
     fn told_state(&mut self) -> Result<usize, Fault> {
         match (self.tables.states.find_point(&self.simulator.state), &mut self.feed) {
             (Some(state), _) => Ok(state),
@@ -160,13 +164,15 @@ impl<'a> Outside<'a> {
 
     fn moved(&mut self, state: usize, choice: usize, amounts: &mut [f64], rng: &mut Stream) -> Result<Moved, Fault> {
         let Some(episodes) = self.episodes else {
-            return self.take(choice, amounts, rng).map(|entered| Moved { entered, next: entered, is_fresh: false });
+            let (entered, is_fresh) = (self.take(choice, amounts, rng)?, self.is_truncated());
+            return Ok(Moved { entered, next: if is_fresh { self.begin(true)? } else { entered }, is_fresh });
         };
         let (place, mut own) = (episodes.place(self.taken.len(), state, choice), vec![0.0; self.has_amount.len()]);
         let entered = if episodes.is_last(&place) { 0 } else { self.take(place.choice, &mut own, rng)? };
         self.age += 1;
         self.ahead = episodes.within(&place, amounts, || (entered, &own));
-        let is_fresh = self.ahead.is_none() || self.age as u64 > episodes.longest();
+        let is_cut = self.is_truncated() && !episodes.ends[entered] && episodes.horizon != Some(self.age);
+        let is_fresh = self.ahead.is_none() || is_cut || self.age as u64 > episodes.longest();
         let next = if is_fresh { self.begin(true)? } else { self.ahead.unwrap_or(0) };
         Ok(Moved { entered: self.ahead.unwrap_or(next), next, is_fresh })
     }

@@ -16,6 +16,7 @@ use crate::diagnostic::{Code, Diagnostic, Span, words};
 use crate::limits::{Limit, Limits};
 use codespan_reporting::files::{Files, SimpleFiles};
 use std::io::Read;
+use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
 
 /// Where a text comes from, which decides where the files that it names are found.
@@ -33,8 +34,34 @@ pub enum Origin {
 #[derive(Clone, Debug)]
 pub enum Supply {
     Log(PathBuf),
-    /// A command for the shell.
-    Program(String),
+    Program(Partner),
+}
+
+/// What answers the lines of the protocol for running programs.
+#[derive(Clone, Debug)]
+pub enum Partner {
+    /// For the shell.
+    Command(String),
+    Function(Responder),
+}
+
+type Respond = dyn Fn(&str) -> Result<String, String> + Send + Sync;
+
+/// A system in this process. It answers each line that `--system` would be sent, or says why it cannot.
+#[derive(Clone)]
+pub struct Responder(pub(crate) std::sync::Arc<AssertUnwindSafe<Box<Respond>>>);
+
+impl Responder {
+    /// The function is called for one line at a time, from any thread.
+    pub fn new(respond: impl Fn(&str) -> Result<String, String> + Send + Sync + 'static) -> Self {
+        Self(std::sync::Arc::new(AssertUnwindSafe(Box::new(respond))))
+    }
+}
+
+impl std::fmt::Debug for Responder {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str("Responder")
+    }
 }
 
 impl Origin {

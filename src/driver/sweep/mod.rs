@@ -13,9 +13,9 @@ use crate::limits::Limits;
 use crate::load::Overrides;
 use crate::report::json;
 use crate::report::message::{Message, Severity};
-use crate::source::{Origin, Shelf};
+use crate::source::Origin;
 use crate::syntax::ast::DeclarationKind;
-use crate::syntax::tokens::{Kind, tokens};
+
 use crate::watch;
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
@@ -62,22 +62,6 @@ pub struct Row {
     pub messages: Vec<Message>,
 }
 
-/// Puts every file that a model names on the shelf, so that all points see one text and need no disk.
-fn gather(source: &Source, shelf: &mut Shelf) {
-    for (origin, text) in source.sources.all() {
-        let tokens = if text.contains("csv") || text.contains("npy") { tokens(text) } else { Vec::new() };
-        let calls = tokens.windows(3).filter(|own| (own[0].is("csv") || own[0].is("npy")) && own[2].kind == Kind::Text);
-        let named = calls.map(|own| origin.beside(own[2].text.trim_matches(['"', '“', '”', '„'])));
-        for origin in named.chain([origin.clone()]) {
-            if let Some((path, bytes)) =
-                origin.path().and_then(|path| Some((path, origin.bytes(shelf, &source.limits).ok()?)))
-            {
-                shelf.put(path, bytes);
-            }
-        }
-    }
-}
-
 impl Sweep {
     /// Each of `vary` is `NAME=VALUES`, as `--vary` takes it. More than one run adds the axis `seed`.
     pub fn new(file: impl AsRef<Path>, vary: &[String], overrides: &Overrides, run: &Run) -> Result<Self, Error> {
@@ -95,7 +79,7 @@ impl Sweep {
                 |model| model.error(Diagnostic::new(Code::Syntax, "the model does not parse")),
             ));
         }
-        gather(&source, &mut overrides.shelf);
+        overrides.shelf = source.files();
         let mut sweep = Self { file, overrides, axes: Vec::new(), fields: Vec::new() };
         for (name, values) in lists {
             sweep.add(&source, name, values)?;
@@ -150,11 +134,6 @@ impl Sweep {
     /// How many rows it has.
     pub fn points(&self) -> usize {
         self.axes.iter().map(|own| own.values.len()).product()
-    }
-
-    /// The model's file and all that it uses.
-    pub fn shelf(&self) -> &Shelf {
-        &self.overrides.shelf
     }
 
     /// What is varied, and then the results. A name that is taken gets `.1`, which no name of a model has.
