@@ -58,13 +58,14 @@ impl<const L: usize> WithSimd for Run<'_, L> {
                             let constants = &code.constants[b..b + c];
                             out.iter_mut().zip(a).for_each(|(out, &at)| *out = constants.get(at as usize).copied().unwrap_or(undefined(real)));
                         }
+                        Operation::Exponential => each!(x, _y => super::abreast::exp(f64::from_bits(x)).to_bits()),
                         Operation::Call => {}
                     }
                 };
             }
             dispatch!(
                 Add Subtract Multiply FloorDivide Modulo Min Max Equal Less AtMost Not Bound ToReal
-                AddReal SubtractReal MultiplyReal Divide EqualReal LessReal AtMostReal;
+                AddReal SubtractReal MultiplyReal Divide MinReal MaxReal EqualReal LessReal AtMostReal;
                 Add Subtract Multiply Min Max Equal Less AtMost Not ToReal
             );
         }

@@ -156,7 +156,10 @@ impl Lowering<'_> {
     fn draw(&mut self, id: u32, within: Option<&mut Within>) -> Place {
         let (draw, arm) = (&self.graph.draws()[id as usize], within.as_ref().map(|within| within.arm));
         let arguments = draw.arguments.iter().map(|&term| self.operand(term, arm).0).collect();
-        let draw = Draw { id, law: draw.law.clone(), arguments, guard: self.operand(draw.guard, arm).0 };
+        let bearing = draw.arguments.iter().copied().chain([draw.guard]).chain(arm.map(|arm| arm.0));
+        let is_independent = bearing.into_iter().all(|term| !self.graph.reads(term).has(Source::Random));
+        let draw =
+            Draw { id, law: draw.law.clone(), arguments, guard: self.operand(draw.guard, arm).0, is_independent };
         let at = within.map_or(self.code.sites.len(), |within| {
             within.sites += 1;
             within.first_site + within.sites - 1

@@ -38,9 +38,9 @@ struct Fork<const L: usize> {
 
 #[derive(Clone)]
 pub struct Machine<'a, const L: usize = 1> {
-    code: &'a Code,
-    registers: Vec<[Word; L]>,
-    arguments: Vec<Word>,
+    pub(super) code: &'a Code,
+    pub(super) registers: Vec<[Word; L]>,
+    pub(super) arguments: Vec<Word>,
     forks: Vec<Fork<L>>,
     /// Instructions run and outcomes listed, over all lanes.
     pub work: u64,
@@ -162,7 +162,7 @@ impl<'a, const L: usize> Machine<'a, L> {
     }
 
     #[inline]
-    fn run_stage(&mut self, stage: usize) {
+    pub(super) fn run_stage(&mut self, stage: usize) {
         if !self.code.stages[stage].is_empty() {
             self.work += (L * execute(self.code, &self.code.stages[stage], &mut self.registers)) as u64;
         }
@@ -170,7 +170,7 @@ impl<'a, const L: usize> Machine<'a, L> {
 
     /// The draw that is made here, if any, with its arguments fetched.
     #[inline]
-    fn prepare(&mut self, site: &'a Site, lane: usize) -> Result<Option<&'a Draw>, DrawFault> {
+    pub(super) fn prepare(&mut self, site: &'a Site, lane: usize) -> Result<Option<&'a Draw>, DrawFault> {
         let word = |register: Register| self.registers[register as usize][lane];
         let Some(Some(draw)) = site.draws.get(word(site.index) as usize) else { return Ok(None) };
         match word(draw.guard) {
@@ -194,6 +194,14 @@ impl<'a, const L: usize> Machine<'a, L> {
                     .zip(probabilities)
                     .all(|(&guard, &chance)| guard == 0 || chance == 0.0)
             })
+    }
+
+    /// Of the first lane, at the end of a path. Independent draws multiply, so a hopeless choice is given up at once.
+    fn least_branches(&self) -> f64 {
+        let is_independent = |site: &Site| matches!(site.draws.get(self.words(site.index)[0] as usize), Some(Some(draw)) if draw.is_independent);
+        let forks =
+            self.code.sites.iter().zip(&self.forks).filter(|(site, fork)| fork.longest > 0 && is_independent(site));
+        forks.map(|own| own.1.outcomes[0].len().max(1) as f64).product()
     }
 
     /// Visits every combination of outcomes in each lane that is `open`, once the action stage has run. A draw at
@@ -225,6 +233,9 @@ impl<'a, const L: usize> Machine<'a, L> {
                 depth += 1;
             } else {
                 visit(self, Ending::Finished(&probabilities));
+                if visited == 0 && sites.len() > 8 && self.least_branches() > most as f64 {
+                    return false;
+                }
                 visited += probabilities.iter().filter(|&&probability| probability > 0.0).count();
             }
             while depth > 0 && self.forks[depth - 1].next == self.forks[depth - 1].longest {

@@ -3,6 +3,7 @@
 //! Each register is written by one instruction, placed in the earliest stage that has its operands. So work on the
 //! state is shared by all actions, and listing a draw's outcomes only runs the later stages again.
 
+mod abreast;
 mod arms;
 mod execute;
 mod lower;
@@ -46,6 +47,8 @@ enum Operation {
         remainder: bool,
         divisor: u32,
     },
+    /// `Exp` by vector instructions, whose last bit may differ.
+    Exponential,
     /// Runs arm `a` of the `c` that start at `b` in `arm_starts`.
     Call,
     /// `a` is the condition.
@@ -73,6 +76,8 @@ struct Draw {
     law: Law,
     arguments: Vec<Register>,
     guard: Register,
+    /// Whether no other draw bears on its outcomes.
+    is_independent: bool,
 }
 
 /// A place where one draw is made: the one that `index` picks.

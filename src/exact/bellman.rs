@@ -4,8 +4,10 @@
 //! relative to how much `v` changes and not to `v`, so chains that hardly move lose nothing.
 
 use super::interval::Interval;
+use crate::clock::Deadline;
 use crate::model::mdp::Mdp;
 use rayon::prelude::*;
+use std::ops::Range;
 
 /// States that one thread takes at a time, and transitions below which threads cost more than they save.
 pub const CHUNK: usize = 2048;
@@ -149,15 +151,56 @@ impl Problem<'_> {
         bounds
     }
 
+    /// Pairs of sweeps, forwards and backwards. A large model is swept in two halves, which meet after each pair.
+    pub fn sweep_pairs(&self, values: &mut [f64], gain: f64, pairs: usize, deadline: Deadline) {
+        let both = |values: &mut [f64], states: Range<usize>| {
+            [true, false].map(|forwards| self.sweep_over(values, states.clone(), gain, forwards))
+        };
+        let (end, is_split) = (self.moving(), self.mdp.transition_count() >= PARALLEL_FROM);
+        let (middle, mut other) = (end / 2, if is_split { values.to_vec() } else { Vec::new() });
+        for _ in (0..pairs).take_while(|_| !deadline.has_passed()) {
+            if is_split {
+                rayon::join(|| both(values, 0..middle), || both(&mut other, middle..end));
+                values[middle..].copy_from_slice(&other[middle..]);
+                other[..middle].copy_from_slice(&values[..middle]);
+            } else {
+                both(values, 0..end);
+            }
+        }
+    }
+
+    /// The states before any end.
+    fn moving(&self) -> usize {
+        self.mdp.states() - usize::from(self.criterion == Criterion::Stopping)
+    }
+
     /// One Gauss-Seidel sweep of `v ← Tv − gain`, with waiting solved for. Gives the greatest relative change.
     pub fn sweep(&self, values: &mut [f64], gain: f64, forwards: bool) -> f64 {
-        let states = self.mdp.states() - usize::from(self.criterion == Criterion::Stopping);
+        self.sweep_over(values, 0..self.moving(), gain, forwards)
+    }
+
+    #[inline(always)]
+    fn sweep_over(&self, values: &mut [f64], states: Range<usize>, gain: f64, forwards: bool) -> f64 {
+        match self.criterion {
+            Criterion::Average => self.sweep_as::<true>(values, states, gain, forwards),
+            _ => self.sweep_as::<false>(values, states, gain, forwards),
+        }
+    }
+
+    #[inline(always)]
+    fn sweep_as<const IS_AVERAGE: bool>(
+        &self,
+        values: &mut [f64],
+        states: Range<usize>,
+        gain: f64,
+        forwards: bool,
+    ) -> f64 {
         let mut largest = 0.0f64;
-        for state in (0..states).map(|at| if forwards { at } else { states - 1 - at }) {
+        for state in states.clone().map(|at| if forwards { at } else { states.start + states.end - 1 - at }) {
             let mut change = f64::INFINITY;
             for choice in self.mdp.choices(state) {
                 let Advantage { value, outflow, .. } = self.advantage(values, state, choice);
-                let own = if self.criterion == Criterion::Average { value - gain } else { value / outflow };
+                let own = if IS_AVERAGE { value - gain } else { value / outflow };
                 change = if own < change { own } else { change };
             }
             values[state] += change;

@@ -16,9 +16,12 @@ pub struct Chain {
     pub linear: Linear,
     /// The most visited states of earlier rules.
     favourites: Vec<u32>,
+    /// The last that were found, and for which of the factorizations.
+    known: Option<(u64, Classes)>,
 }
 
 /// The recurrent classes.
+#[derive(Clone)]
 pub struct Classes {
     /// As components of the chain.
     pub components: Vec<usize>,
@@ -52,6 +55,9 @@ impl Chain {
 
     /// Factors with a well-visited pin in each class. `hint` is low where such a state is likely; it may be empty.
     pub fn classes(&mut self, hint: &[f64], deadline: Deadline) -> Result<Classes, OutOfTime> {
+        if let Some((_, classes)) = self.known.as_ref().filter(|known| Some(known.0) == self.linear.edition()) {
+            return Ok(classes.clone());
+        }
         let (components, size) = (self.linear.closed(), self.linear.components().component.len());
         let mut is_favourite = vec![false; size];
         self.favourites
@@ -88,7 +94,9 @@ impl Chain {
             let total: f64 = members.clone().map(|state| shares[state]).sum();
             members.for_each(|state| shares[state] /= total);
         }
-        Ok(Classes { components, pins, shares })
+        let classes = Classes { components, pins, shares };
+        self.known = self.linear.edition().map(|edition| (edition, classes.clone()));
+        Ok(classes)
     }
 
     /// The average cost of each class.

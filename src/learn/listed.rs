@@ -4,7 +4,6 @@
 use super::system::{Branching, Layout, Moved, Noise, System, Transparent};
 use crate::model::mdp::Mdp;
 use crate::model::outcomes::Outcomes;
-use crate::model::simulator::Stream;
 use ndarray::Array2;
 use rand::Rng;
 
@@ -50,11 +49,12 @@ impl Source {
             source: self,
             outcomes: &self.regimes[0].1,
             regime: 0,
+            next_regime: self.regimes.get(1).map_or(u64::MAX, |own| own.0),
             steps: 0,
             restarts,
             longest,
             began: 0,
-            noise: [0; 2],
+            noise: (0, 0),
         }
     }
 }
@@ -63,6 +63,7 @@ pub struct Listed<'a> {
     source: &'a Source,
     outcomes: &'a Outcomes,
     regime: usize,
+    next_regime: u64,
     steps: u64,
     /// Out of 2^64.
     restarts: u64,
@@ -127,24 +128,31 @@ impl Episodes {
 }
 
 impl Listed<'_> {
+    #[cold]
+    fn enter_regime(&mut self) {
+        self.regime += 1;
+        self.outcomes = &self.source.regimes[self.regime].1;
+        self.next_regime = self.source.regimes.get(self.regime + 1).map_or(u64::MAX, |own| own.0);
+    }
+
     fn place(&self, episodes: &Episodes, state: usize, choice: usize) -> Place {
         episodes.place(self.source.first_choice[episodes.ends.len()] as usize, state, choice)
     }
 
     #[inline(always)]
     fn advance(&self, state: usize, choice: usize, noise: Noise, amounts: &mut [f64]) -> Moved {
-        if let Some(episodes) = &self.source.episodes {
+        // An episode's steps give two amounts or more, so a loop for one amount has no such branch.
+        if let Some(episodes) = self.source.episodes.as_ref().filter(|_| amounts.len() > 1) {
             let place = self.place(episodes, state, choice);
-            let entered = episodes.within(&place, amounts, || self.outcomes.draw(place.choice, noise[0]));
-            let next = entered.unwrap_or_else(|| self.outcomes.first_state(noise[0]));
+            let entered = episodes.within(&place, amounts, || self.outcomes.draw(place.choice, noise.0));
+            let next = entered.unwrap_or_else(|| self.outcomes.first_state(noise.0));
             return Moved { entered: next, next, is_fresh: entered.is_none() };
         }
-        let (entered, own) = self.outcomes.draw(choice, noise[0]);
-        amounts.iter_mut().zip(own).for_each(|(amount, &own)| *amount = own);
+        let entered = self.outcomes.draw_into(choice, noise.0, amounts);
         // Given that it is below `restarts`, the number is still uniform.
-        let is_fresh = noise[1] < self.restarts;
+        let is_fresh = noise.1 < self.restarts;
         let next = if is_fresh {
-            self.outcomes.first_state(((u128::from(noise[1]) << 64) / u128::from(self.restarts)) as u64)
+            self.outcomes.first_state(((u128::from(noise.1) << 64) / u128::from(self.restarts)) as u64)
         } else {
             entered
         };
@@ -153,19 +161,23 @@ impl Listed<'_> {
 }
 
 impl System for Listed<'_> {
-    fn reset(&mut self, rng: &mut Stream) -> usize {
+    const IS_SIMULATED: bool = true;
+
+    #[inline(always)]
+    fn reset(&mut self, rng: &mut impl Rng) -> usize {
         self.outcomes.first_state(rng.next_u64())
     }
 
     #[inline(always)]
-    fn step(&mut self, state: usize, choice: usize, amounts: &mut [f64], rng: &mut Stream) -> Option<Moved> {
-        if let Some((_, outcomes)) = self.source.regimes.get(self.regime + 1).filter(|regime| regime.0 <= self.steps) {
-            (self.outcomes, self.regime) = (outcomes, self.regime + 1);
+    fn step(&mut self, state: usize, choice: usize, amounts: &mut [f64], rng: &mut impl Rng) -> Option<Moved> {
+        if self.steps >= self.next_regime {
+            self.enter_regime();
         }
         self.steps += 1;
-        self.noise = [rng.next_u64(), if self.restarts > 0 { rng.next_u64() } else { 0 }];
-        let mut moved = self.advance(state, choice, self.noise, amounts);
-        if self.longest > 0 {
+        let noise = (rng.next_u64(), if self.restarts > 0 { rng.next_u64() } else { 0 });
+        self.noise = noise;
+        let mut moved = self.advance(state, choice, noise, amounts);
+        if amounts.len() > 1 && self.longest > 0 {
             if !moved.is_fresh && self.steps - self.began > self.longest {
                 moved = Moved { next: self.reset(rng), is_fresh: true, ..moved };
             }

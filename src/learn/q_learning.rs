@@ -10,13 +10,16 @@ use super::runner::{Averaging, Diverged, Job, Learner, Learnt, Mean, Snapshot, r
 use super::schedule::{Schedule, Scheduler};
 use super::system::{Layout, System};
 use crate::model::simulator::Stream;
-use rand::Rng;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{Rng, SeedableRng};
+use std::hint::select_unpredictable;
 
 /// A probability is learnt with this discount, so that going round in circles never ties with arriving.
 const IMPATIENCE: f64 = 0.999;
 /// The gain's step over an entry's, in one visit to every state.
 const GAIN_STEP: f64 = 0.3;
 const LEAST_EXPLORING: f64 = 0.2;
+const STALE_VISITS: u64 = 32;
 
 #[derive(Clone, Debug)]
 pub struct QPlan {
@@ -54,12 +57,19 @@ struct QLearning<'a, S> {
     /// The last table that was all numbers.
     sound: Vec<f64>,
     batch: u64,
+    /// For the short loop: each state's least entry, and a generator that costs less than a step.
+    least: Vec<f64>,
+    quick: Option<Xoshiro256PlusPlus>,
 }
 
 impl QPlan {
     pub fn learn<S: System>(&self, Job { goal, layout, mut system, budget, rng, .. }: Job<S>) -> Learnt {
         let (choices, first) = (layout.choice_count(), system.reset(rng));
+        let is_plain =
+            self.step.is_none() && self.explore.is_none() && self.interval.is_none() && self.monotone.is_none();
         let learner = QLearning {
+            least: vec![0.0; layout.states()],
+            quick: (S::IS_SIMULATED && is_plain && layout.width == 1).then(|| Xoshiro256PlusPlus::from_rng(rng)),
             plan: self,
             goal,
             layout,
@@ -98,6 +108,53 @@ impl<S: System> QLearning<'_, S> {
         if best.1 == f64::INFINITY { (best.0, q[best.0]) } else { best }
     }
 
+    /// The same steps where nothing ends and every setting is the default. A state's greedy choice is looked up afresh only
+    /// once in some visits, so that the next step need not wait for this one's update.
+    #[inline(never)]
+    fn walk_quickly(
+        &mut self,
+        steps: u64,
+        most_visits: f32,
+        gain_share: f64,
+        mut rng: Xoshiro256PlusPlus,
+    ) -> Xoshiro256PlusPlus {
+        let (q, visits, least, policy) =
+            (&mut self.q[..], &mut self.visits[..], &mut self.least[..], &mut self.policy[..]);
+        let (mut state, mut gain, mut amounts) = (self.state, self.gain.unwrap_or(f64::NAN), [0.0]);
+        let (explores, sign, discount, layout) =
+            ((self.explore * 4_294_967_296.0) as u64, self.goal.sign, self.discount, self.layout);
+        let lesser = |a: f64, b: f64| if b < a { b } else { a };
+        for _ in 0..steps {
+            let (row, uniform) = (layout.choices(state), rng.next_u64());
+            let random = row.start + (((uniform >> 32) * row.len() as u64) >> 32) as usize;
+            let choice = select_unpredictable(uniform & 0xFFFF_FFFF < explores, random, policy[state] as usize);
+            let Some(moved) = self.system.step(state, choice, &mut amounts, &mut rng) else { break };
+            visits[choice] += 1;
+            let (cost, count) = (sign * amounts[0], visits[choice] as i64 as f32);
+            if gain.is_nan() {
+                std::hint::cold_path();
+                gain = cost;
+            }
+            let size = f64::from(2.0 / (if count < most_visits { count } else { most_visits } + 3.0).sqrt());
+            let change = size * (cost - q[choice] + discount * least[moved.entered] - gain);
+            q[choice] += change;
+            gain += gain_share * change;
+            least[state] = match q[row.clone()] {
+                [a, b] => lesser(a, b),
+                [a, b, c] => lesser(lesser(a, b), c),
+                [a, b, c, d] => lesser(lesser(a, b), lesser(c, d)),
+                ref all => all.iter().copied().fold(f64::INFINITY, lesser),
+            };
+            if count < STALE_VISITS as f32 || (uniform >> 32).is_multiple_of(STALE_VISITS) {
+                std::hint::cold_path();
+                policy[state] = (row.start + q[row].iter().position(|&own| own == least[state]).unwrap_or(0)) as u32;
+            }
+            state = moved.next;
+        }
+        (self.state, self.gain) = (state, Some(gain).filter(|gain| !gain.is_nan()));
+        rng
+    }
+
     #[inline(always)]
     fn choose(&mut self, rng: &mut Stream) -> usize {
         let (state, row, uniform) = (self.state, self.layout.choices(self.state), rng.next_u64());
@@ -122,6 +179,10 @@ impl<S: System> Learner for QLearning<'_, S> {
         // A tracker's steps stop shrinking when a choice has had its share of what is remembered.
         let most_visits = self.plan.averaging.memory.map_or(f64::INFINITY, |memory| memory / self.q.len() as f64);
         let gain_share = GAIN_STEP / self.layout.states() as f64;
+        if let Some(rng) = self.quick.take() {
+            self.quick = Some(self.walk_quickly(steps, most_visits as f32, gain_share, rng));
+            return steps;
+        }
         for taken in 0..steps {
             let dictated = self.system.dictated().inspect(|&(state, _)| self.arrivals[state] += 1);
             let (state, choice) = dictated.unwrap_or_else(|| (self.state, self.choose(rng)));

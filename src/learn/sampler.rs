@@ -40,21 +40,35 @@ impl<'a, S: System, E: Estimator<S>> Sampler<'a, S, E> {
 
     /// Steps that the estimator takes on the side count too.
     pub fn walk(&mut self, steps: u64, most: u64, rng: &mut Stream) -> u64 {
-        let (walker, amounts) = (&mut self.walker, &mut self.amounts[..]);
+        // One amount is the usual case, and a length that the compiler knows takes the inner loops away.
+        if S::IS_SIMULATED && self.amounts.len() == 1 {
+            return self.walk_with(&mut [0.0], steps, most, rng);
+        }
+        let mut amounts = std::mem::take(&mut self.amounts);
+        let taken = self.walk_with(&mut amounts, steps, most, rng);
+        self.amounts = amounts;
+        taken
+    }
+
+    #[inline(always)]
+    fn walk_with(&mut self, amounts: &mut [f64], steps: u64, most: u64, rng: &mut Stream) -> u64 {
+        let (walker, mut state) = (&mut self.walker, self.state);
         // The first batch only gathers statistics, so that a baseline never comes from the steps that it centres.
         let is_estimating = self.statistics.batches > 0;
         walker.allowance = most;
         while most - walker.allowance < steps {
-            let (state, uniform) = (self.state, rng.next_u32());
+            let uniform = rng.next_u32();
             let choice = walker.policy.draw(walker.layout, state, uniform);
             let Some(moved) = walker.system.step(state, choice, amounts, rng) else { break };
-            self.state = moved.next;
+
             walker.allowance -= 1;
             self.statistics.record(choice, amounts);
             if is_estimating {
-                self.estimator.observe(walker, Step { state, choice, next: self.state, amounts, uniform }, rng);
+                self.estimator.observe(walker, Step { state, choice, next: moved.next, amounts, uniform }, rng);
             }
+            state = moved.next;
         }
+        self.state = state;
         most - walker.allowance
     }
 

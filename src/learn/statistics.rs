@@ -62,11 +62,14 @@ impl Statistics {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn record(&mut self, choice: usize, amounts: &[f64]) {
         self.counts[choice] += 1;
         self.steps += 1;
-        self.sums[choice * amounts.len()..].iter_mut().zip(amounts).for_each(|(sum, amount)| *sum += amount);
+        self.sums[choice * amounts.len()..][..amounts.len()]
+            .iter_mut()
+            .zip(amounts)
+            .for_each(|(sum, amount)| *sum += amount);
     }
 
     /// Takes in the batch. `smoothing` is its weight in running averages, and a choice's mean remembers `memory`

@@ -1,8 +1,8 @@
 //! What a learner can see of a model: which choices each state has, and steps.
 
 use crate::model::mdp::Mdp;
-use crate::model::simulator::Stream;
 use ndarray::Array2;
+use rand::Rng;
 use std::ops::Range;
 
 /// The states and their choices, with nothing of where those lead.
@@ -52,10 +52,13 @@ pub struct Moved {
 }
 
 pub trait System {
-    fn reset(&mut self, rng: &mut Stream) -> usize;
+    /// Whether its steps are so cheap that a learner's own work counts.
+    const IS_SIMULATED: bool = false;
+
+    fn reset(&mut self, rng: &mut impl Rng) -> usize;
 
     /// Takes a choice of the present state, and writes the step's amounts. `None` where the steps have run out.
-    fn step(&mut self, state: usize, choice: usize, amounts: &mut [f64], rng: &mut Stream) -> Option<Moved>;
+    fn step(&mut self, state: usize, choice: usize, amounts: &mut [f64], rng: &mut impl Rng) -> Option<Moved>;
 
     /// The state and the choice of the next step, where a record of the past leaves the learner no say.
     fn dictated(&mut self) -> Option<(usize, usize)> {
@@ -69,7 +72,7 @@ pub trait System {
 }
 
 /// The random numbers of one step.
-pub type Noise = [u64; 2];
+pub type Noise = (u64, u64);
 
 /// A system that can also try a step from any state, on the side.
 pub trait Branching: System {

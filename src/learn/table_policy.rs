@@ -36,11 +36,18 @@ impl TablePolicy {
     }
 
     /// The choice that a uniform number picks.
-    #[inline]
+    #[inline(always)]
     pub fn draw(&self, layout: &Layout, state: usize, uniform: u32) -> usize {
         let row = layout.choices(state);
         // Counting has no branch to mispredict.
-        row.start + self.thresholds[row.start..row.end - 1].iter().filter(|&&threshold| threshold <= uniform).count()
+        let passed = |threshold: u32| usize::from(threshold <= uniform);
+        row.start
+            + match self.thresholds[row.clone()] {
+                [a, _] => passed(a),
+                [a, b, _] => passed(a) + passed(b),
+                [a, b, c, _] => passed(a) + passed(b) + passed(c),
+                ref all => all[..all.len() - 1].iter().copied().map(passed).sum(),
+            }
     }
 }
 

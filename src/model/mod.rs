@@ -7,6 +7,7 @@ pub mod compiled;
 mod expand;
 mod explain;
 mod faults;
+pub mod flock;
 mod foresight;
 mod frame;
 mod listing;

@@ -83,9 +83,17 @@ impl Outcomes {
     }
 
     /// The next state and the amounts that a uniform number picks.
-    #[inline]
+    #[inline(always)]
     pub fn draw(&self, choice: usize, uniform: u64) -> (usize, &[f64]) {
         self.unpack(self.rows.draw(choice, uniform).unwrap_or(0))
+    }
+
+    /// The same, into as many amounts as there are. Where the compiler knows that number, this is a few instructions.
+    #[inline(always)]
+    pub fn draw_into(&self, choice: usize, uniform: u64, amounts: &mut [f64]) -> usize {
+        let outcome = self.rows.draw(choice, uniform).unwrap_or(0) as u64;
+        amounts.copy_from_slice(&self.amounts[(outcome >> 32) as usize * amounts.len()..][..amounts.len()]);
+        outcome as u32 as usize
     }
 
     /// Every next state with its amounts and its probability.

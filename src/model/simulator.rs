@@ -75,7 +75,7 @@ fn between(rng: &mut impl Noise, low: i64, high: i64) -> Word {
     rng.outcome(None, &Law::Between, &mut [low as Word, high as Word]).unwrap_or(low as Word)
 }
 
-fn first(found: Vec<Diagnostic>) -> Fault {
+pub(super) fn first(found: Vec<Diagnostic>) -> Fault {
     Box::new(found.into_iter().next().unwrap_or_else(|| Diagnostic::new(Code::NotANumber, "a value is undefined")))
 }
 

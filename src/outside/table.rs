@@ -5,10 +5,11 @@ use super::protocol::Session;
 use crate::learn::listed::Episodes;
 use crate::learn::system::{Moved, System};
 use crate::model::Routines;
-use crate::model::simulator::{Fault, Simulator, Stream};
+use crate::model::simulator::{Fault, Simulator};
 use crate::model::tables::Tables;
 use crate::program::Program;
 use crate::program::arithmetic::Word;
+use rand::Rng;
 
 use crate::diagnostic::words::quoted;
 
@@ -146,7 +147,7 @@ impl<'a> Outside<'a> {
     }
 
     /// Takes one of the model's choices, and gives the state entered.
-    fn take(&mut self, choice: usize, amounts: &mut [f64], rng: &mut Stream) -> Result<usize, Fault> {
+    fn take(&mut self, choice: usize, amounts: &mut [f64], rng: &mut impl Rng) -> Result<usize, Fault> {
         self.simulator.action = self.tables.action_point(self.program, choice);
         self.simulator.offer()?;
         match &mut self.feed {
@@ -162,7 +163,7 @@ impl<'a> Outside<'a> {
         Ok(entered)
     }
 
-    fn moved(&mut self, state: usize, choice: usize, amounts: &mut [f64], rng: &mut Stream) -> Result<Moved, Fault> {
+    fn moved(&mut self, state: usize, choice: usize, amounts: &mut [f64], rng: &mut impl Rng) -> Result<Moved, Fault> {
         let Some(episodes) = self.episodes else {
             let (entered, is_fresh) = (self.take(choice, amounts, rng)?, self.is_truncated());
             return Ok(Moved { entered, next: if is_fresh { self.begin(true)? } else { entered }, is_fresh });
@@ -179,7 +180,7 @@ impl<'a> Outside<'a> {
 }
 
 impl System for &mut Outside<'_> {
-    fn reset(&mut self, _: &mut Stream) -> usize {
+    fn reset(&mut self, _: &mut impl Rng) -> usize {
         let begun = self.begin(false);
         self.keep(begun).unwrap_or(0)
     }
@@ -207,7 +208,7 @@ impl System for &mut Outside<'_> {
         step.map(|(state, choice)| layered(layer, state, choice))
     }
 
-    fn step(&mut self, state: usize, choice: usize, amounts: &mut [f64], rng: &mut Stream) -> Option<Moved> {
+    fn step(&mut self, state: usize, choice: usize, amounts: &mut [f64], rng: &mut impl Rng) -> Option<Moved> {
         if self.fault.is_some() || (matches!(self.feed, Feed::Log(_)) && self.given.is_empty()) {
             return None;
         }

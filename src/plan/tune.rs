@@ -7,6 +7,7 @@ use crate::catalog::Family;
 use crate::diagnostic::Diagnostic;
 use crate::learn::goal::{Goal, Span};
 use crate::learn::optimizer::Update;
+use crate::model::flock::LANES;
 use crate::program::graph::Source;
 use crate::program::measure::{Measure, MeasureKind, Objective};
 use crate::program::score::{Jump, scored};
@@ -212,7 +213,7 @@ pub fn recipe(subject: Subject, algorithm: &Algorithm, objective: &Objective) ->
     let usual = usual_steps(&models[0].1) / if is_online { 4 } else { 1 };
     let steps = subject.steps(&mut settings, usual, "ten million, or fewer where a step is dear");
     let batch = (steps / 1000).clamp(500, 100_000).min(steps.div_ceil(20));
-    let tuning = Tuning {
+    let mut tuning = Tuning {
         goal: Goal::of(&model.program, objective, Span::Average),
         baseline: estimator.has_trace()
             && settings.flag("baseline", true, "taking the average from each cost lowers the variance"),
@@ -231,12 +232,21 @@ pub fn recipe(subject: Subject, algorithm: &Algorithm, objective: &Objective) ->
         steer,
         steps,
     };
+    let is_plain =
+        matches!(tuning.estimator, Estimator::Gpomdp(_)) && steer != Steer::Newton && subject.supplied.is_none();
+    if let [(_, only)] = &mut tuning.models[..]
+        && is_plain
+        && tuning.batch >= 20 * LANES as u64
+    {
+        *only = only.clone().abreast_for(steps);
+    }
+    let simulator = if tuning.models[0].1.is_abreast {
+        "16 trajectories at once, in constant memory"
+    } else {
+        "a simulator, in constant memory"
+    };
     let grading = if tuning.is_graded_exactly { "tables grade the result" } else { "a fresh run grades the result" };
-    settings.recipe(
-        name,
-        [detail, why, &subject.representation("a simulator, in constant memory", grading)],
-        Engine::Tuner(Box::new(tuning)),
-    )
+    settings.recipe(name, [detail, why, &subject.representation(simulator, grading)], Engine::Tuner(Box::new(tuning)))
 }
 
 /// How `sarl gradient` will run on parameters.

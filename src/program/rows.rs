@@ -41,8 +41,9 @@ impl Rows {
         self.first.len() - 1
     }
 
+    #[inline(always)]
     fn entries(&self, row: usize) -> std::ops::Range<usize> {
-        if row < self.count() { self.first[row]..self.first[row + 1] } else { 0..0 }
+        self.first.get(row..).and_then(<[usize]>::first_chunk).map_or(0..0, |&[start, end]| start..end)
     }
 
     pub fn row(&self, row: usize) -> impl Iterator<Item = (i64, f64)> {
@@ -53,18 +54,18 @@ impl Rows {
         (self.values.iter().copied().min().unwrap_or(0), self.values.iter().copied().max().unwrap_or(0))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn draw(&self, row: usize, uniform: u64) -> Option<i64> {
-        let entries = self.entries(row);
-        if entries.len() < 2 {
-            return self.values[entries].first().copied();
-        }
+        let cells = self.aliases.get_or_init(|| self.alias_tables()).get(self.entries(row))?;
         // The product's high word picks the cell, and its low word is a fresh uniform number.
-        let product = u128::from(uniform) * entries.len() as u128;
-        let cell = &self.aliases.get_or_init(|| self.alias_tables())[entries.start + (product >> 64) as usize];
-        Some(cell.values[usize::from(product as u64 >= cell.keep)])
+        let product = u128::from(uniform) * cells.len() as u128;
+        let cell = cells.get((product >> 64) as usize)?;
+        // With a mask, both values are loaded while the comparison is made.
+        let is_alias = -i64::from(product as u64 >= cell.keep);
+        Some(cell.values[0] ^ (is_alias & (cell.values[0] ^ cell.values[1])))
     }
 
+    #[cold]
     fn alias_tables(&self) -> Vec<Alias> {
         let mut cells: Vec<Alias> = self.values.iter().map(|&value| Alias { keep: 0, values: [value; 2] }).collect();
         let mut mass = self.chances.clone();

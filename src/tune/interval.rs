@@ -4,10 +4,12 @@ use super::Simulated;
 use super::walk::Walk;
 use crate::clock::Deadline;
 use crate::exact::Interval;
+use crate::model::flock::LANES;
 use crate::model::simulator::{Fault, Stream};
 use crate::program::measure::MeasureKind;
 use ndarray::{Array1, s};
-use rand::Rng;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{Rng, SeedableRng};
 
 /// An average's interval comes from the means of this many batches, with Student's quantile for one fewer. Each is
 /// made of shorter spells, which show whether batches are long beside the mixing time.
@@ -37,7 +39,21 @@ pub fn simulate(model: &Simulated, measure: usize, request: &Request, rng: &mut 
         walk.set_params(request.params);
     }
     let is_chance = model.program.measures().nth(measure).is_some_and(|own| own.kind == MeasureKind::Probability);
-    if walk.is_endless() { average(walk, request, rng) } else { episodes(walk, is_chance, request, rng) }
+    if !walk.is_endless() {
+        return episodes(walk, is_chance, request, rng);
+    }
+    let (abreast, place) = (model.clone().abreast_for(request.steps), walk.places().next().flatten());
+    if let (Some(mut flock), Some(place)) = (abreast.flock(request.params, rng)?, place) {
+        let rng = &mut Xoshiro256PlusPlus::from_rng(rng);
+        let mean = || flock.step(rng).map(|()| flock.amounts(place).iter().sum::<f64>() / LANES as f64);
+        // Each trajectory is shorter, so a chain that mixes slowly gets one long one after all.
+        if let found @ Simulation { is_reliable: true, .. } =
+            average(mean, request.steps / LANES as u64, request.deadline)?
+        {
+            return Ok(found);
+        }
+    }
+    average(|| walk.step(rng.next_u64()).map(|_| walk.amounts[0]), request.steps, request.deadline)
 }
 
 /// From the means of `BATCHES` batches.
@@ -47,16 +63,18 @@ pub fn of_batches(means: &Array1<f64>) -> Interval {
 }
 
 /// The first batch is thrown away as warm-up, and the second too, to make a tenth of the run.
-fn average(mut walk: Walk, request: &Request, rng: &mut Stream) -> Result<Simulation, Fault> {
-    let (mut means, length) =
-        (Array1::<f64>::zeros((BATCHES + 2) * SPELLS), request.steps / ((BATCHES + 2) * SPELLS) as u64);
+fn average(
+    mut amount: impl FnMut() -> Result<f64, Fault>,
+    steps: u64,
+    deadline: Deadline,
+) -> Result<Simulation, Fault> {
+    let (mut means, length) = (Array1::<f64>::zeros((BATCHES + 2) * SPELLS), steps / ((BATCHES + 2) * SPELLS) as u64);
     for mean in &mut means {
         for step in 0..length {
-            if step % 4096 == 0 && request.deadline.has_passed() {
+            if step % 1024 == 0 && deadline.has_passed() {
                 return Ok(UNKNOWN);
             }
-            walk.step(rng.next_u64())?;
-            *mean += walk.amounts[0] / length as f64;
+            *mean += amount()? / length as f64;
         }
     }
     let spells = means.slice(s![2 * SPELLS..]);

@@ -11,12 +11,15 @@ pub mod steering;
 mod trace;
 pub mod walk;
 
+use crate::diagnostic::{Code, Diagnostic};
 use crate::learn::schedule::Schedule;
 use crate::model::Routines;
+use crate::model::flock::{Flock, LANES};
 use crate::model::simulator::{Fault, Stream};
 use crate::outside::protocol::Session;
 use crate::program::Program;
 use crate::program::arithmetic::Word;
+use crate::program::measure::MeasureKind;
 use ndarray::Array2;
 use std::sync::{Arc, Mutex};
 
@@ -31,6 +34,8 @@ pub struct Simulated {
     pub link: Option<Arc<Mutex<Session>>>,
     /// Whether walks sum the squares of their scores.
     pub is_informing: bool,
+    /// Whether an average is followed along several trajectories at once.
+    pub is_abreast: bool,
     /// For a learner: when a walk gives up in the middle of a batch.
     pub deadline: Option<crate::clock::Deadline>,
 }
@@ -38,7 +43,48 @@ pub struct Simulated {
 impl Simulated {
     pub fn new(mut program: Program) -> Self {
         program.costs.clear();
-        Self { routines: Routines::compile(&program), program, link: None, is_informing: false, deadline: None }
+        Self {
+            routines: Routines::compile(&program),
+            program,
+            link: None,
+            is_informing: false,
+            is_abreast: false,
+            deadline: None,
+        }
+    }
+
+    /// For a run of so many steps. Several trajectories pay where a step is dear, and each is still long.
+    pub fn abreast_for(mut self, steps: u64) -> Self {
+        let program = &self.program;
+        let is_plain = program.observations.slots.is_empty()
+            && program.population.is_none()
+            && program.given.slots.is_empty()
+            && !self.is_informing;
+        let is_endless = program.measures().all(|own| own.kind == MeasureKind::Average);
+        self.is_abreast = is_plain
+            && is_endless
+            && program.policy.is_some()
+            && (100..50_000).contains(&self.work())
+            && steps >= 20_000 * LANES as u64;
+        if self.is_abreast {
+            for own in [&mut self.routines.step].into_iter().chain(&mut self.routines.policy) {
+                own.code = std::mem::take(&mut own.code).for_lanes();
+            }
+        }
+        self
+    }
+
+    /// `None` unless it is abreast.
+    fn flock(&self, params: &[f64], rng: &mut Stream) -> Result<Option<Flock<'_>>, Fault> {
+        let policy = self.routines.policy.as_ref().filter(|_| self.is_abreast);
+        policy.map(|policy| Flock::new(&self.program, &self.routines, policy, params, rng)).transpose()
+    }
+
+    fn check_time(&self) -> Result<(), Fault> {
+        let late = |_| {
+            Box::new(Diagnostic::new(Code::Limit, "time ran out in the middle of a batch").help("raise `--time-limit`"))
+        };
+        self.deadline.map_or(Ok(()), |own| own.check().map_err(late))
     }
 
     /// Instructions in one step.

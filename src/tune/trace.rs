@@ -6,11 +6,13 @@
 
 use super::walk::{Tally, Walk};
 use super::{Batch, Estimator, Point, Simulated, Slope};
+use crate::model::flock::{Flock, LANES, Lanes};
 use crate::model::simulator::{Fault, Stream};
 use crate::program::arithmetic::Word;
 use crate::program::space::Slot;
 use ndarray::Array2;
-use rand::Rng;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{Rng, SeedableRng};
 use std::collections::VecDeque;
 
 /// The renewal state is the commonest among this many that are spread over a batch.
@@ -72,6 +74,8 @@ pub struct Trace<'a> {
     mixing: [Mixing; 2],
     /// Empty where the state is hidden.
     slots: &'a [Slot],
+    /// Where `gpomdp` runs abreast, with each lane's trace.
+    flock: Option<(Flock<'a>, Vec<Lanes<f64>>)>,
 }
 
 impl<'a> Trace<'a> {
@@ -80,7 +84,64 @@ impl<'a> Trace<'a> {
         let (trace, drift) = (vec![0.0; walk.scores().len()], Array2::zeros((walk.score().len(), walk.amounts.len())));
         let renewal = if let Estimator::Regenerative(Some(state)) = kind { state.clone() } else { Vec::new() };
         let slots = if model.program.observations.slots.is_empty() { &model.program.states.slots[..] } else { &[] };
-        Self { slots, earlier: walk.tally(), walk, kind, has_baseline, trace, window, renewal, votes, drift, mixing }
+        Self {
+            flock: None,
+            slots,
+            earlier: walk.tally(),
+            walk,
+            kind,
+            has_baseline,
+            trace,
+            window,
+            renewal,
+            votes,
+            drift,
+            mixing,
+        }
+    }
+
+    /// The steps of a batch, shared out among the lanes. Mixing is measured on the difference of two, which the updates do not move.
+    fn walk_abreast(
+        &mut self,
+        rounds: u64,
+        beta: f64,
+        baselines: &[[f64; 2]],
+        (sums, tally): (&mut [f64], &mut Tally),
+        rng: &mut Stream,
+    ) -> Result<(), Fault> {
+        let (Some((flock, traces)), model) = (&mut self.flock, self.walk.model) else { return Ok(()) };
+        let (rng, width) = (&mut Xoshiro256PlusPlus::from_rng(rng), baselines.len());
+        let first_slope = model.routines.step.amounts.len() - model.program.slopes.len();
+        for round in 0..rounds {
+            if round % 256 == 255 {
+                model.check_time()?;
+            }
+            flock.step(rng)?;
+            for (trace, score) in traces.as_flattened_mut().iter_mut().zip(flock.scores.as_flattened()) {
+                *trace = beta * *trace + score;
+            }
+            for (measure, (place, baseline)) in self.walk.places().zip(baselines).enumerate() {
+                let amounts = place.map_or([0.0; LANES], |place| flock.amounts(place));
+                for (at, trace) in (measure..).step_by(width).zip(&*traces) {
+                    let slopes = flock.amounts(first_slope + at);
+                    sums[at] +=
+                        (0..LANES).map(|lane| (amounts[lane] - baseline[0]) * trace[lane] + slopes[lane]).sum::<f64>();
+                }
+                tally.sums[measure] += amounts.iter().sum::<f64>();
+                if measure == 0 {
+                    self.mixing[0].record(amounts[0] - amounts[1]);
+                }
+            }
+            self.mixing[1].record(
+                self.slots
+                    .iter()
+                    .zip(flock.states())
+                    .map(|(slot, words)| slot.number(words[0]) - slot.number(words[1]))
+                    .sum(),
+            );
+            (tally.steps, tally.spent) = (tally.steps + LANES as f64, tally.spent + LANES as f64);
+        }
+        Ok(())
     }
 
     fn cut(&mut self) {
@@ -121,7 +182,14 @@ impl Slope for Trace<'_> {
             self.cut();
         }
         self.walk.set_params(at.params);
-        for step in 0..steps {
+        if self.flock.is_none() {
+            self.flock = self.walk.model.flock(at.params, rng)?.map(|own| (own, vec![[0.0; LANES]; params]));
+        }
+        if let Some((flock, _)) = &mut self.flock {
+            flock.set_params(at.params);
+            self.walk_abreast((steps / LANES as u64).max(1), beta, &baselines, (&mut sums, &mut tally), rng)?;
+        }
+        for step in 0..if self.flock.is_some() { 0 } else { steps } {
             let has_ended = self.walk.step(rng.next_u64())?;
             self.trace.iter_mut().zip(self.walk.scores()).for_each(|(trace, score)| *trace = beta * *trace + score);
             if window < usize::MAX {

@@ -2,7 +2,7 @@
 //! sum of amounts over the number of steps or of episodes.
 
 use super::{Batch, Simulated};
-use crate::diagnostic::{Code, Diagnostic};
+
 use crate::model::simulator::{Fault, Simulator};
 use crate::program::Formula;
 use crate::program::arithmetic::Word;
@@ -39,7 +39,7 @@ pub struct Tally {
 }
 
 pub struct Walk<'a> {
-    model: &'a Simulated,
+    pub model: &'a Simulated,
     simulator: Simulator<'a>,
     /// The measures that are followed, which all end together, and where each one's amount stands.
     measures: Vec<(&'a Measure, Option<usize>)>,
@@ -83,6 +83,11 @@ impl<'a> Walk<'a> {
     /// Over all the program's measures.
     pub fn of_all(model: &'a Simulated) -> Self {
         Self::new(model, 0..model.program.measures().count())
+    }
+
+    /// Where each measure's amount stands among the step's.
+    pub fn places(&self) -> impl Iterator<Item = Option<usize>> {
+        self.measures.iter().map(|own| own.1)
     }
 
     pub fn set_params(&mut self, params: &[f64]) {
@@ -154,10 +159,8 @@ impl<'a> Walk<'a> {
     #[inline]
     pub fn step(&mut self, seed: u64) -> Result<bool, Fault> {
         // One seed in 4,096 is such, so no count is needed.
-        if seed.is_multiple_of(4096) && self.model.deadline.is_some_and(|own| own.has_passed()) {
-            return Err(Box::new(
-                Diagnostic::new(Code::Limit, "time ran out in the middle of a batch").help("raise `--time-limit`"),
-            ));
+        if seed.is_multiple_of(4096) {
+            self.model.check_time()?;
         }
         let has_ended = self.advance(seed)?;
         let score = &self.simulator.score;

@@ -185,12 +185,13 @@ def from_arrays(
         lines += [f"const available = {table('available', is_open)}", "allow when available[state][action]"]
     levels = _levels(matrix.indptr.astype(np.int64), matrix.data)
     for at, (firsts, chances) in enumerate(levels):
+        chance = f"if k < length{at} then chances{at}[first{at} + k] else 0"
         last = max(int(np.diff(firsts).max()), 1) - 1
         lines += [
             f"const firsts{at} = {constant(f'firsts{at}', firsts)}",
             f"const chances{at} = {constant(f'transitions{at}', np.r_[chances, 0.0])}",
             f"let first{at} = firsts{at}[node{at}]; let length{at} = firsts{at}[node{at} + 1] - first{at}",
-            f"random pick{at} ~ categorical(if k < length{at} then chances{at}[first{at} + k] else 0 for k in 0..{last})",
+            f"random pick{at} ~ categorical({chance} for k in 0..{last})",
             f"let node{at + 1} = first{at} + pick{at}",
         ]
     lines += [

@@ -3,13 +3,15 @@
 
 use super::master::{Master, mixed};
 use super::oracle::{Column, Halt, Oracle};
-use super::simplex::Mixture;
+use super::simplex::{Mixture, Simplex};
 use crate::exact::interval::Interval;
 use crate::exact::method::Method;
 use crate::program::measure::Constraint;
 
 /// Far beyond what converges; only rounding could get here.
 const MOST_ROUNDS: usize = 5000;
+/// Any policy that helps will do, but once in so many rounds the best is sought, for its bound.
+const MOST_UNPROVED: usize = 30;
 /// Past this, policies that the mixture does not use are forgotten.
 const MOST_BYTES: usize = 300_000_000;
 /// The most that the columns' values are ever taken to be off by, relatively.
@@ -52,6 +54,13 @@ impl Proof {
     }
 }
 
+/// Of each measure; `None` if one is no number.
+fn weights(objective: Option<(usize, f64)>, prices: &[f64]) -> Option<Vec<f64>> {
+    let mut weights: Vec<f64> = std::iter::once(0.0).chain(prices.iter().copied()).collect();
+    objective.iter().for_each(|&(measure, sign)| weights[measure] += sign);
+    weights.iter().all(|weight| weight.is_finite()).then_some(weights)
+}
+
 impl<'a> Generator<'a> {
     pub fn new(oracle: Oracle<'a>, constraints: &'a [Constraint], gap: f64) -> Self {
         Self { oracle, constraints, columns: Vec::new(), gap }
@@ -84,13 +93,20 @@ impl<'a> Generator<'a> {
                 break mixture;
             }
             let (prices, wanted) = (master.prices(&mixture), self.gap * mixture.value.abs());
+            let weights = weights(master.objective.filter(|_| mixture.is_feasible), &prices)
+                .filter(|_| rounds % MOST_UNPROVED != 0);
+            if let Some(column) = weights
+                .and_then(|weights| self.oracle.better(&weights))
+                .filter(|own| self.helps(&master, own, &mixture))
+            {
+                self.admit(column, &master, &mixture, &mut simplex);
+                continue;
+            }
             let (bound, column) = match self.price(master.objective.filter(|_| mixture.is_feasible), &prices) {
                 Err(Halt::OutOfTime | Halt::Overflow) => break mixture,
                 found => found?,
             };
-            let is_known =
-                self.columns.iter().any(|known| known.is_ray == column.is_ray && known.values == column.values);
-            let helps = !is_known && master.helps(&column, &mixture);
+            let helps = self.helps(&master, &column, &mixture);
             if mixture.is_feasible {
                 proof.offer(bound, &prices, wanted);
                 crate::watch::narrow(proof.low, mixture.value, true);
@@ -101,12 +117,7 @@ impl<'a> Generator<'a> {
                 break mixture;
             }
             if helps {
-                simplex.add(&master.entry(&column));
-                let has_forgotten = self.forget(&mixture.weights);
-                self.columns.push(column);
-                if has_forgotten {
-                    simplex = master.simplex(&self.columns);
-                }
+                self.admit(column, &master, &mixture, &mut simplex);
             } else if self.oracle.effort().tolerance > 0.0 {
                 // What is left to gain is small beside the priced costs, and beyond what sweeps can reach.
                 let effort = self.oracle.effort();
@@ -125,13 +136,23 @@ impl<'a> Generator<'a> {
         Ok(Found { mixture, prices, proof, is_infeasible })
     }
 
+    fn helps(&self, master: &Master, column: &Column, mixture: &Mixture) -> bool {
+        !self.columns.iter().any(|known| known.is_ray == column.is_ray && known.values == column.values)
+            && master.helps(column, mixture)
+    }
+
+    fn admit(&mut self, column: Column, master: &Master, mixture: &Mixture, simplex: &mut Simplex) {
+        simplex.add(&master.entry(&column));
+        let has_forgotten = self.forget(&mixture.weights);
+        self.columns.push(column);
+        if has_forgotten {
+            *simplex = master.simplex(&self.columns);
+        }
+    }
+
     /// The best policy at these prices, and the bound that they prove.
     fn price(&mut self, objective: Option<(usize, f64)>, prices: &[f64]) -> Result<(f64, Column), Halt> {
-        let mut weights: Vec<f64> = std::iter::once(0.0).chain(prices.iter().copied()).collect();
-        objective.iter().for_each(|&(measure, sign)| weights[measure] += sign);
-        if !weights.iter().all(|weight| weight.is_finite()) {
-            return Err(Halt::Overflow);
-        }
+        let weights = weights(objective, prices).ok_or(Halt::Overflow)?;
         let (priced, column) = self.oracle.best(&weights)?;
         let paid = prices.iter().zip(self.constraints).filter(|term| *term.0 != 0.0);
         let paid = Interval::weighted(paid.map(|(price, constraint)| (-price, constraint.bound)));

@@ -153,11 +153,31 @@ impl<'a> Oracle<'a> {
             }
             _ => (average::solve(costs, &mut self.solver).0, 1.0),
         };
-        self.solver.chain.set_rule(self.mdp, &outcome.rule);
-        let visits = self.solver.chain.visits(discount, self.start, deadline)?;
-        let flow = Flow::of(&outcome.rule, &visits, outcome.rule.clone());
+        Ok((outcome.bounds.low, self.column(&outcome.rule, discount)?))
+    }
+
+    /// A policy that does better for the weighted sum than the last, for the price of one linear solve. It proves no bound.
+    pub fn better(&mut self, weights: &[f64]) -> Option<Column> {
+        let criterion = match self.shape {
+            Shape::Discounted(discount) => Criterion::Discounted(discount),
+            Shape::Average => Criterion::Average,
+            _ => return None,
+        };
+        let (cost, slack) = weighted_costs(self.tracked.sums.iter().map(|sum| &*sum.cost), weights, 0.0);
+        let problem = Costs { mdp: &self.tracked.mdp, cost: &cost, slack: &slack, start: self.start }.under(criterion);
+        let (rule, discount) = (self.solver.advance(&problem)?.to_vec(), problem.discount());
+        self.column(&rule, discount).ok().filter(|column| column.values.iter().all(|value| value.1.is_finite()))
+    }
+
+    fn column(&mut self, rule: &[u32], discount: f64) -> Result<Column, OutOfTime> {
+        self.solver.chain.set_rule(self.mdp, rule);
+        let flow = Flow::of(
+            rule,
+            &self.solver.chain.visits(discount, self.start, self.solver.effort.deadline)?,
+            rule.to_vec(),
+        );
         let values = self.values(if discount < 1.0 { &flow.passing } else { &flow.staying });
-        Ok((outcome.bounds.low, Column { values, is_ray: false, flows: vec![flow] }))
+        Ok(Column { values, is_ray: false, flows: vec![flow] })
     }
 
     /// Each measure's value and size, given how often each choice is taken.

@@ -11,6 +11,7 @@ use crate::exact::method::Effort;
 use crate::limits::Limit;
 use crate::model::policy::Policy;
 use crate::program::measure::{Constraint, Relation};
+use rayon::prelude::*;
 use std::sync::Arc;
 
 /// The most of a policy that tries everything to mix in, to join up parts of an optimum that never meet.
@@ -49,8 +50,12 @@ impl Examiner<'_> {
 
     fn examine(&self, policy: Policy) -> Result<Constrained, Limit> {
         let (mut values, mut is_missed, mut is_sure) = (Vec::<Valuation>::new(), false, true);
-        for (measure, promise) in self.promises.iter().enumerate() {
-            let valuation = self.judge.evaluate(&policy, measure, self.effort.with_tolerance(self.gap))?;
+        let evaluate = |measure| self.judge.evaluate(&policy, measure, self.effort.with_tolerance(self.gap));
+        // Side by side, they need as many times the memory.
+        let at_once = if self.judge.mdp.transition_count() < 2_000_000 { 1 } else { usize::MAX };
+        let valuations: Vec<_> = (0..self.promises.len()).into_par_iter().with_min_len(at_once).map(evaluate).collect();
+        for ((measure, promise), valuation) in self.promises.iter().enumerate().zip(valuations) {
+            let valuation = valuation?;
             let (bounds, allowed) = (valuation.bounds, self.allowed(promise));
             let is_close = |bounds| self.judge.is_close(measure, bounds, self.effort.tolerance);
             let (least, most) = promise.excess(bounds);

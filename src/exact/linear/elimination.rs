@@ -1,200 +1,212 @@
-//! Sparse LU of `diag(leak + Σ rates) − rates` with no subtraction: each pivot is the sum of what leaves its
-//! state (Grassmann, Taksar and Heyman, "Regenerative analysis and steady state distributions for Markov chains").
-//! Every entry then has a small relative error, however rarely the chain escapes.
+//! Sparse LU of `diag(leak + Σ rates) − rates`, a front at a time, and solves with it.
 
+use super::dense::{add_scaled, dot, eliminate};
 use super::fronts::Front;
+use super::parts::{Part, Step, parts};
 use crate::clock::{Deadline, OutOfTime};
-use crate::model::mdp::NONE;
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, Par};
+use crate::code::vectorized;
+use rayon::prelude::*;
 
-const PANEL: usize = 24;
-/// Below this a pivot is as good as 0: its state is, in doubles, never left.
-pub const LEAST_PIVOT: f64 = 1e-280;
-
+/// What is known of one part.
 #[derive(Default)]
-pub struct Factors {
-    /// For each front, its pivots' rows and then the border's multipliers. The diagonal holds the pivots.
+struct Factored {
+    /// The rates and the leaks that it is for; empty if it is stale.
+    inputs: Vec<f64>,
+    /// For each step, its pivots' rows and then the border's multipliers. The diagonal holds the pivots.
     entries: Vec<f64>,
-    /// A pivot had to be raised to `LEAST_PIVOT`.
-    pub has_underflowed: bool,
+    /// What steps leave for their parents, and where each one's starts. Those that the top takes in stay.
+    updates: Vec<f64>,
+    starts: Vec<usize>,
+    has_underflowed: bool,
 }
 
-fn stored(front: &Front) -> usize {
-    front.pivots.len() * (front.size() + front.border.len())
-}
-
-/// `y += a x`
-#[inline(always)]
-fn add_scaled(y: &mut [f64], a: f64, x: &[f64]) {
-    y.iter_mut().zip(x).for_each(|(y, x)| *y += a * x);
-}
-
-#[inline(always)]
-fn dot(x: &[f64], y: &[f64]) -> f64 {
-    x.iter().zip(y).map(|(x, y)| x * y).sum()
+pub struct Factors {
+    /// The last is the top.
+    parts: Vec<(Part, Factored)>,
+    /// How many roundings a solution for a right side of one sign can be off by, relatively. Eliminating a state
+    /// perturbs the rows that it touches by a rounding for each entry summed, and perturbing one row by ε moves a
+    /// solution by at most 2ε (O'Cinneide, "Entrywise perturbation theory and error analysis for Markov chains").
+    roundings: f64,
 }
 
 impl Factors {
-    /// `leaks` is by position.
-    pub fn compute(
-        &mut self,
-        fronts: &[Front],
-        rates: &[f64],
-        mut leaks: Vec<f64>,
-        deadline: Deadline,
-    ) -> Result<(), OutOfTime> {
-        self.entries.clear();
-        self.entries.reserve_exact(fronts.iter().map(stored).sum());
-        self.has_underflowed = false;
-        // What fronts leave for their parents, in one buffer: a parent's children are the latest that still wait.
-        let (mut waiting, mut updates) = (Vec::<(usize, usize)>::new(), Vec::new());
-        let (mut dense, mut own_leaks, mut local) = (Vec::new(), Vec::new(), vec![0; leaks.len()]);
-        let mut children: Vec<Vec<usize>> = vec![Vec::new(); fronts.len()];
-        let mut columns = Vec::new();
-        for (at, front) in fronts.iter().enumerate() {
-            let (size, pivots) = (front.size(), front.pivots.len());
-            if size > 4 * PANEL || at % 4096 == 4095 {
-                deadline.check()?;
-            }
-            dense.clear();
-            dense.resize(size * size, 0.0);
-            front.positions().enumerate().for_each(|(at, position)| local[position] = at);
-            for &[number, row, column] in &front.entries {
-                dense[row as usize * size + column as usize] = rates[number as usize];
-            }
-            for slot in std::mem::take(&mut children[at]) {
-                let (child, start) = waiting[slot];
-                columns.clear();
-                columns.extend(fronts[child].border.iter().map(|&position| local[position as usize]));
-                for (&row, update) in columns.iter().zip(updates[start..].chunks_exact(columns.len())) {
-                    let row = &mut dense[row * size..][..size];
-                    columns.iter().zip(update).for_each(|(&column, value): (&usize, &f64)| row[column] += value);
-                }
-            }
-            while let Some((_, start)) = waiting.pop_if(|&mut (child, _)| fronts[child].parent as usize <= at) {
-                updates.truncate(start);
-            }
-            own_leaks.clear();
-            own_leaks.extend(front.positions().map(|position| leaks[position]));
-            self.has_underflowed |= eliminate(&mut dense, size, pivots, &mut own_leaks, deadline)?;
-            front.positions().zip(&own_leaks).for_each(|(position, &leak)| leaks[position] = leak);
-            self.entries.extend_from_slice(&dense[..pivots * size]);
-            if front.parent != NONE {
-                children[front.parent as usize].push(waiting.len());
-                waiting.push((at, updates.len()));
-            }
-            for row in dense[pivots * size..].chunks_exact(size) {
-                self.entries.extend_from_slice(&row[..pivots]);
-                updates.extend_from_slice(&row[pivots..]);
-            }
-        }
-        Ok(())
+    pub fn plan(fronts: &[Front], size: usize) -> Self {
+        let roundings =
+            fronts.iter().map(|front| 2.0 * front.pivots.len() as f64 * (front.size() as f64 + 4.0).powi(2)).sum();
+        Self { parts: parts(fronts, size).into_iter().map(|part| (part, Factored::default())).collect(), roundings }
     }
 
-    /// Each front with its pivots' rows and its border's multipliers.
-    fn parts<'a>(&'a self, fronts: &'a [Front]) -> Vec<(&'a Front, &'a [f64], &'a [f64])> {
-        let mut rest = &self.entries[..];
-        let part = |front: &'a Front| {
-            let own;
-            (own, rest) = rest.split_at(stored(front));
-            let (rows, multipliers) = own.split_at(front.pivots.len() * front.size());
-            (front, rows, multipliers)
+    /// `None` where a pivot had to be raised.
+    pub fn roundings(&self) -> Option<f64> {
+        self.parts.iter().all(|own| !own.1.has_underflowed).then_some(self.roundings)
+    }
+
+    /// `leak` is by position.
+    pub fn compute(
+        &mut self,
+        rates: &[f64],
+        leak: impl Fn(usize) -> f64 + Sync,
+        deadline: Deadline,
+    ) -> Result<(), OutOfTime> {
+        let Some((top, subtrees)) = self.parts.split_last_mut() else { return Ok(()) };
+        let update = |(part, own): &mut (Part, Factored), below: &[(Part, Factored)]| {
+            let leaks = part.positions[..part.own].iter().map(|&position| leak(position as usize));
+            let inputs: Vec<f64> = part.edges.iter().map(|edge| rates[edge.0 as usize]).chain(leaks).collect();
+            if std::mem::take(&mut own.inputs) != inputs || !below.is_empty() {
+                vectorized(
+                    #[inline(always)]
+                    || own.compute(part, &inputs, below, deadline),
+                )?;
+            }
+            own.inputs = inputs;
+            Ok(())
         };
-        fronts.iter().map(part).collect()
+        subtrees.par_iter_mut().with_max_len(1).try_for_each(|own| update(own, &[]))?;
+        update(top, subtrees)
     }
 
     /// Solves in place; `x` is by position.
-    pub fn solve(&self, fronts: &[Front], x: &mut [f64]) {
-        let (parts, mut local) = (self.parts(fronts), Vec::new());
-        for &(front, rows, multipliers) in &parts {
-            let (own, later) = x[front.pivots.start..].split_at_mut(front.pivots.len());
-            for (p, row) in rows.chunks_exact(front.size()).enumerate() {
-                own[p] += dot(&row[..p], own);
-            }
-            for (&position, row) in front.border.iter().zip(multipliers.chunks_exact(own.len())) {
-                later[position as usize - front.pivots.end] += dot(row, own);
-            }
+    pub fn solve(&self, x: &mut [f64], is_transposed: bool) {
+        let Some((top, subtrees)) = self.parts.split_last() else { return };
+        let half = |(part, own): &(Part, Factored), local: &mut [f64], is_second: bool| {
+            vectorized(
+                #[inline(always)]
+                || substitute(part, &own.entries, local, is_transposed, is_second),
+            )
+        };
+        let gather = |part: &Part, x: &[f64]| {
+            let mut local: Vec<f64> = part.positions[..part.own].iter().map(|&position| x[position as usize]).collect();
+            local.resize(part.positions.len(), 0.0);
+            local
+        };
+        let first_half = |own: &(Part, Factored), x: &[f64]| {
+            let mut local = gather(&own.0, x);
+            half(own, &mut local, false);
+            local
+        };
+        let mut locals: Vec<Vec<f64>> = subtrees.par_iter().map(|own| first_half(own, x)).collect();
+        for ((part, _), local) in subtrees.iter().zip(&locals) {
+            part.positions
+                .iter()
+                .zip(local)
+                .skip(part.own)
+                .for_each(|(&position, value)| x[position as usize] += value);
         }
-        for &(front, rows, _) in parts.iter().rev() {
-            local.clear();
-            local.extend(front.positions().map(|position| x[position]));
-            for (p, row) in rows.chunks_exact(front.size()).enumerate().rev() {
-                local[p] = (local[p] + dot(&row[p + 1..], &local[p + 1..])) / row[p];
-            }
-            x[front.pivots.clone()].copy_from_slice(&local[..front.pivots.len()]);
-        }
-    }
-
-    pub fn solve_transposed(&self, fronts: &[Front], x: &mut [f64]) {
-        let (parts, mut local) = (self.parts(fronts), Vec::new());
-        for &(front, rows, _) in &parts {
-            local.clear();
-            local.extend(front.positions().map(|position| x[position]));
-            for (p, row) in rows.chunks_exact(front.size()).enumerate() {
-                local[p] /= row[p];
-                let value = local[p];
-                add_scaled(&mut local[p + 1..], value, &row[p + 1..]);
-            }
-            front.positions().zip(&local).for_each(|(position, &value)| x[position] = value);
-        }
-        for &(front, rows, multipliers) in parts.iter().rev() {
-            let (own, later) = x[front.pivots.start..].split_at_mut(front.pivots.len());
-            for (&position, row) in front.border.iter().zip(multipliers.chunks_exact(own.len())) {
-                add_scaled(own, later[position as usize - front.pivots.end], row);
-            }
-            for (p, row) in rows.chunks_exact(front.size()).enumerate().rev() {
-                let value = own[p];
-                add_scaled(own, value, &row[..p]);
-            }
+        let mut local = first_half(top, x);
+        half(top, &mut local, true);
+        top.0.positions.iter().zip(local).for_each(|(&position, value)| x[position as usize] = value);
+        subtrees.par_iter().zip(&mut locals).for_each(|(own, local)| {
+            own.0
+                .positions
+                .iter()
+                .zip(local.iter_mut())
+                .skip(own.0.own)
+                .for_each(|(&position, value)| *value = x[position as usize]);
+            half(own, local, true);
+        });
+        for ((part, _), local) in subtrees.iter().zip(locals) {
+            part.positions[..part.own].iter().zip(local).for_each(|(&position, value)| x[position as usize] = value);
         }
     }
 }
 
-/// Eliminates the first `pivots` states of a dense front, by panels. Rates from a state to itself gather on the
-/// diagonal, and are never read. Says whether a pivot was too small.
-fn eliminate(
-    dense: &mut [f64],
-    size: usize,
-    pivots: usize,
-    leaks: &mut [f64],
-    deadline: Deadline,
-) -> Result<bool, OutOfTime> {
-    let mut has_underflowed = false;
-    for first in (0..pivots).step_by(PANEL) {
-        if first > 0 {
-            deadline.check()?;
-        }
-        let last = (first + PANEL).min(pivots);
-        // A matrix product pays only on a large enough remainder.
-        let by_product = (last - first) * (size - last) * (size - last) > 2000;
-        for p in first..last {
-            let (above, below) = dense.split_at_mut((p + 1) * size);
-            let (head, tail) = above[p * size..].split_at_mut(p + 1);
-            head[p] = leaks[p] + tail.iter().sum::<f64>();
-            if head[p] < LEAST_PIVOT {
-                (head[p], leaks[p], has_underflowed) = (LEAST_PIVOT, LEAST_PIVOT, true);
+impl Factored {
+    #[inline(always)]
+    fn compute(
+        &mut self,
+        part: &Part,
+        inputs: &[f64],
+        below: &[(Part, Factored)],
+        deadline: Deadline,
+    ) -> Result<(), OutOfTime> {
+        let ((rates, leaks), mut dense, mut waiting) = (inputs.split_at(part.edges.len()), Vec::new(), Vec::new());
+        self.entries.resize(part.stored, 0.0);
+        self.starts.resize(part.steps.len(), 0);
+        self.updates.clear();
+        self.has_underflowed = false;
+        for (at, step) in part.steps.iter().enumerate() {
+            let (size, pivots, width) = (step.size(), step.pivots.len(), step.size() + 1);
+            if size > 100 || at % 4096 == 4095 {
+                deadline.check()?;
             }
-            let inverse = 1.0 / head[p];
-            for (i, row) in (p + 1..).zip(below.chunks_exact_mut(size)).filter(|(_, row)| row[p] != 0.0) {
-                let multiplier = row[p] * inverse;
-                row[p] = multiplier;
-                leaks[i] += multiplier * leaks[p];
-                add_scaled(&mut row[p + 1..if by_product && i >= last { last } else { size }], multiplier, tail);
+            dense.clear();
+            dense.resize(size * width, 0.0);
+            part.edges[step.edges.clone()]
+                .iter()
+                .zip(&rates[step.edges.clone()])
+                .for_each(|(edge, &rate)| dense[edge.1] = rate);
+            leaks[step.pivots.clone()].iter().enumerate().for_each(|(row, &leak)| dense[row * width + size] = leak);
+            for &(owner, child) in &part.children[step.children.clone()] {
+                // A subtree's children are its own.
+                let (from, factored) = below.get(owner as usize).map_or((part, &*self), |own| (&own.0, &own.1));
+                let rows = &from.relatives[from.steps[child as usize].border.clone()];
+                let mut update = &factored.updates[factored.starts[child as usize]..];
+                for &row in rows {
+                    let row = &mut dense[row as usize * width..][..width];
+                    rows.iter().zip(update).for_each(|(&column, value)| row[column as usize] += value);
+                    row[size] += update[rows.len()];
+                    update = &update[rows.len() + 1..];
+                }
+            }
+            // A parent's children are the latest that still wait.
+            while let Some(child) = waiting.pop_if(|&mut child: &mut usize| part.steps[child].parent <= at) {
+                self.updates.truncate(self.starts[child]);
+            }
+            self.has_underflowed |= eliminate(&mut dense, size, pivots, deadline)?;
+            waiting.push(at);
+            self.starts[at] = self.updates.len();
+            let (own, multipliers) = self.entries[step.stored..].split_at_mut(pivots * size);
+            (0..pivots).for_each(|row| own[row * size..][..size].copy_from_slice(&dense[row * width..][..size]));
+            for row in 0..size - pivots {
+                let (own, update) = dense[(pivots + row) * width..][..width].split_at(pivots);
+                own.iter().enumerate().for_each(|(p, &multiplier)| multipliers[p * (size - pivots) + row] = multiplier);
+                self.updates.extend_from_slice(update);
             }
         }
-        if by_product {
-            let whole = MatMut::from_row_major_slice_mut(dense, size, size).get_mut(first.., first..);
-            let (_, rows, multipliers, rest) = whole.split_at_mut(last - first, last - first);
-            matmul(rest.transpose_mut(), Accum::Add, rows.transpose(), multipliers.transpose(), 1.0, Par::Seq);
+        if below.is_empty() {
+            self.updates.shrink_to_fit();
         }
+        Ok(())
     }
-    Ok(has_underflowed)
 }
 
-/// How many roundings a solution for a right side of one sign can be off by, relatively. Eliminating a state
-/// perturbs the rows that it touches by a rounding for each entry summed, and perturbing one row by ε moves a
-/// solution by at most 2ε (O'Cinneide, "Entrywise perturbation theory and error analysis for Markov chains").
-pub fn roundings(fronts: &[Front]) -> f64 {
-    fronts.iter().map(|front| 2.0 * front.pivots.len() as f64 * (front.size() as f64 + 4.0).powi(2)).sum()
+/// Half of a solve: the first goes up the steps, and the second comes down. Multipliers are stored a pivot after another.
+#[inline(always)]
+fn substitute(part: &Part, entries: &[f64], x: &mut [f64], is_transposed: bool, is_second: bool) {
+    let mut buffer = vec![0.0; part.steps.iter().map(|step| step.border.len()).max().unwrap_or(0)];
+    for at in 0..part.steps.len() {
+        let step: &Step = &part.steps[if is_second { part.steps.len() - 1 - at } else { at }];
+        let (border, size, pivots) = (&part.borders[step.border.clone()], step.size(), step.pivots.len());
+        let ((rows, multipliers), outer) =
+            (entries[step.stored..].split_at(pivots * size), &mut buffer[..border.len()]);
+        outer.iter_mut().zip(border).for_each(|(value, &position)| *value = x[position as usize]);
+        let own = &mut x[step.pivots.clone()];
+        for p in (0..pivots).map(|p| if is_second { pivots - 1 - p } else { p }) {
+            let ((inner, across), down) =
+                (rows[p * size..][..size].split_at(pivots), &multipliers[p * border.len()..][..border.len()]);
+            match (is_transposed, is_second) {
+                (false, false) => {
+                    own[p] += dot(&inner[..p], own);
+                    add_scaled(outer, own[p], down);
+                }
+                (false, true) => {
+                    own[p] = (own[p] + dot(across, outer) + dot(&inner[p + 1..], &own[p + 1..])) / inner[p]
+                }
+                (true, false) => {
+                    let value = own[p] / inner[p];
+                    own[p] = value;
+                    add_scaled(&mut own[p + 1..], value, &inner[p + 1..]);
+                    add_scaled(outer, value, across);
+                }
+                (true, true) => {
+                    let value = own[p] + dot(down, outer);
+                    own[p] = value;
+                    add_scaled(own, value, &inner[..p]);
+                }
+            }
+        }
+        if !is_second {
+            outer.iter().zip(border).for_each(|(&value, &position)| x[position as usize] = value);
+        }
+    }
 }

@@ -77,11 +77,7 @@ impl Front {
         self.pivots.len() + self.border.len()
     }
 
-    pub fn positions(&self) -> impl Iterator<Item = usize> {
-        self.pivots.clone().chain(self.border.iter().map(|&position| position as usize))
-    }
-
-    fn local(&self, position: usize) -> u32 {
+    pub fn local(&self, position: usize) -> u32 {
         let on_border = || self.pivots.len() + self.border.partition_point(|&other| (other as usize) < position);
         (if position < self.pivots.end { position - self.pivots.start } else { on_border() }) as u32
     }

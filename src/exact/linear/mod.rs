@@ -1,15 +1,18 @@
 //! Solves `(I − γP) x = b` and its transpose for the chain of one rule, a strongly connected block at a time.
 //! A pinned state's row is replaced by `x = b`. Work is kept for as long as the chain stays the same.
 
+mod dense;
 mod elimination;
 mod fronts;
 mod krylov;
+mod parts;
 
 use crate::clock::{Deadline, OutOfTime};
 use crate::model::mdp::Mdp;
 use crate::structure::components::Components;
-use elimination::{Factors, LEAST_PIVOT};
-use fronts::{Front, Pattern};
+use dense::LEAST_PIVOT;
+use elimination::Factors;
+use fronts::Pattern;
 
 /// Smaller blocks are always eliminated.
 const ITERATE_FROM: usize = 1500;
@@ -18,7 +21,7 @@ const MOST_OPERATIONS: f64 = 1e12;
 const MOST_ENTRIES: f64 = 2e8;
 
 enum Solver {
-    Direct { fronts: Vec<Front>, factors: Factors },
+    Direct(Factors),
     Iterative { matrix: krylov::Matrix, patience: usize },
 }
 
@@ -35,11 +38,13 @@ pub struct Linear {
     /// The rule's transitions, without those that stay put.
     chain: Mdp,
     components: Components,
+    closed: Vec<usize>,
     blocks: Vec<Block>,
     /// Each state's position in its block.
     positions: Vec<u32>,
     /// What the factors are for; `None` if they are stale.
     factored: Option<(f64, Vec<u32>)>,
+    factorings: u64,
     rates: Vec<f64>,
     /// What leaves each state's component.
     leaks: Vec<f64>,
@@ -56,6 +61,9 @@ pub fn elimination_cost(mdp: &Mdp) -> f64 {
 
 impl Linear {
     pub fn set_rule(&mut self, mdp: &Mdp, rule: &[u32]) {
+        if self.patch(mdp, rule) {
+            return;
+        }
         let mut chain = Mdp { first_choice: (0..=rule.len() as u32).collect(), ..Mdp::default() };
         for (state, &choice) in rule.iter().enumerate() {
             for (next, probability) in mdp.row(choice as usize).filter(|entry| entry.0 != state) {
@@ -64,20 +72,36 @@ impl Linear {
             }
             chain.first_transition.push(chain.targets.len() as u32);
         }
-        let is_same_graph =
-            chain.first_transition == self.chain.first_transition && chain.targets == self.chain.targets;
-        if !is_same_graph || chain.probabilities != self.chain.probabilities {
-            self.factored = None;
-        }
-        self.chain = chain;
-        if !is_same_graph {
-            self.components = Components::of(&self.chain, |_| true);
-            let several = (0..self.components.count())
-                .map(|at| &self.components.states[self.components.range(at)])
-                .filter(|states| states.len() > 1);
-            self.blocks = several.map(|states| Block { states: states.to_vec(), solver: None }).collect();
-            self.positions = vec![0; rule.len()];
-        }
+        (self.chain, self.factored) = (chain, None);
+        self.components = Components::of(&self.chain, |_| true);
+        self.closed = self.components.closed(&self.chain, |state| state);
+        let several = (0..self.components.count())
+            .map(|at| &self.components.states[self.components.range(at)])
+            .filter(|states| states.len() > 1);
+        self.blocks = several.map(|states| Block { states: states.to_vec(), solver: None }).collect();
+        self.positions = vec![0; rule.len()];
+    }
+
+    /// Changes the probabilities in place, if the rule has the same graph as the last.
+    fn patch(&mut self, mdp: &Mdp, rule: &[u32]) -> bool {
+        let Self { chain, factored, .. } = self;
+        chain.states() == rule.len()
+            && rule.iter().enumerate().all(|(state, &choice)| {
+                let mut places = chain.transitions(state);
+                let fits = mdp.row(choice as usize).filter(|entry| entry.0 != state).all(|(next, probability)| {
+                    let Some(at) = places.next().filter(|&at| chain.targets[at] as usize == next) else { return false };
+                    if chain.probabilities[at] != probability {
+                        (chain.probabilities[at], *factored) = (probability, None);
+                    }
+                    true
+                });
+                fits && places.is_empty()
+            })
+    }
+
+    /// The same for as long as the factors are; `None` if they are stale.
+    pub fn edition(&self) -> Option<u64> {
+        self.factored.as_ref().map(|_| self.factorings)
     }
 
     pub fn has_factored(&self) -> bool {
@@ -90,12 +114,16 @@ impl Linear {
 
     /// The recurrent classes, as components.
     pub fn closed(&self) -> Vec<usize> {
-        self.components.closed(&self.chain, |state| state)
+        self.closed.clone()
     }
 
     /// Where a state goes when it moves.
     pub fn row(&self, state: usize) -> impl Iterator<Item = (usize, f64)> {
         self.chain.row(state)
+    }
+
+    pub fn prefer_elimination(&mut self) {
+        self.prefers_elimination = true;
     }
 
     /// Turns to elimination where iteration was used, and says whether it was.
@@ -115,13 +143,18 @@ impl Linear {
             return Ok(());
         }
         self.factored = None;
+        self.factorings += 1;
         self.rates.clear();
         self.rates.extend(self.chain.probabilities.iter().map(|probability| discount * probability));
         let (chain, component) = (&self.chain, &self.components.component);
         let leaving = |state: usize| {
             chain.row(state).filter(|entry| component[entry.0] != component[state]).map(|entry| entry.1).sum::<f64>()
         };
-        self.leaks = (0..chain.states()).map(|state| 1.0 - discount + discount * leaving(state)).collect();
+        let is_whole = self.components.count() == 1;
+        self.leaks.clear();
+        self.leaks.extend(
+            (0..chain.states()).map(|state| 1.0 - discount + if is_whole { 0.0 } else { discount * leaving(state) }),
+        );
         for &pin in pins {
             self.rates[chain.transitions(pin as usize)].fill(0.0);
             self.leaks[pin as usize] = 1.0;
@@ -137,13 +170,8 @@ impl Linear {
             block.solver = Some(self.choose_solver(&mut block.states, deadline)?);
         }
         match &mut block.solver {
-            Some(Solver::Direct { fronts, factors }) => {
-                factors.compute(
-                    fronts,
-                    &self.rates,
-                    block.states.iter().map(|&state| self.leaks[state as usize]).collect(),
-                    deadline,
-                )?;
+            Some(Solver::Direct(factors)) => {
+                factors.compute(&self.rates, |position| self.leaks[block.states[position] as usize], deadline)?
             }
             Some(Solver::Iterative { matrix, .. }) => *matrix = self.matrix(&block.states),
             None => {}
@@ -183,7 +211,7 @@ impl Linear {
         let fronts = fronts::fronts(&pattern, &ordering.order, self.edges(states));
         *states = ordering.order.iter().map(|&at| states[at]).collect();
         self.number(states);
-        Ok(Solver::Direct { fronts, factors: Factors::default() })
+        Ok(Solver::Direct(Factors::plan(&fronts, states.len())))
     }
 
     fn matrix(&self, states: &[u32]) -> krylov::Matrix {
@@ -207,9 +235,7 @@ impl Linear {
     /// A bound on the relative error of each entry of a solution for a right side of one sign, where there is one.
     pub fn relative_error(&self) -> Option<f64> {
         let of_block = |block: &Block| match &block.solver {
-            Some(Solver::Direct { fronts, factors }) if !factors.has_underflowed => {
-                Some(elimination::roundings(fronts))
-            }
+            Some(Solver::Direct(factors)) => factors.roundings(),
             _ => None,
         };
         let of_rows = 2.0 * (self.chain.transition_count() + 8 * self.chain.states()) as f64;
@@ -230,7 +256,7 @@ impl Linear {
     pub fn solve(&self, x: &mut [f64], deadline: Deadline) -> Result<(), OutOfTime> {
         let mut blocks = self.blocks.iter();
         for component in 0..self.components.count() {
-            for state in self.components.members(component) {
+            for state in self.components.members(component).filter(|_| self.components.count() > 1) {
                 x[state] += self.exits(state).map(|(next, rate)| rate * x[next]).sum::<f64>();
             }
             self.solve_component(component, || blocks.next(), x, false, deadline)?;
@@ -242,7 +268,7 @@ impl Linear {
         let mut blocks = self.blocks.iter().rev();
         for component in (0..self.components.count()).rev() {
             self.solve_component(component, || blocks.next(), x, true, deadline)?;
-            for state in self.components.members(component) {
+            for state in self.components.members(component).filter(|_| self.components.count() > 1) {
                 self.exits(state).for_each(|(next, rate)| x[next] += rate * x[state]);
             }
         }
@@ -262,8 +288,7 @@ impl Linear {
         } else if let Some(Block { states, solver: Some(solver) }) = block() {
             let mut own: Vec<f64> = states.iter().map(|&state| x[state as usize]).collect();
             match solver {
-                Solver::Direct { fronts, factors } if transposed => factors.solve_transposed(fronts, &mut own),
-                Solver::Direct { fronts, factors } => factors.solve(fronts, &mut own),
+                Solver::Direct(factors) => factors.solve(&mut own, transposed),
                 Solver::Iterative { matrix, patience } if transposed => {
                     matrix.transposed().solve(&mut own, *patience, deadline)?;
                 }

@@ -64,6 +64,15 @@ impl Solver {
         Self { effort, chain: Chain::default(), warm: None }
     }
 
+    /// The last rule, improved once for this problem. `None` unless the last problem needed dear linear solves.
+    pub fn advance(&mut self, problem: &Problem) -> Option<&[u32]> {
+        let is_dear = self.effort.method == Method::Modified && problem.mdp.states() > SMALL && self.chain.is_used();
+        let iterate = self.warm.as_mut().filter(|_| is_dear)?;
+        policy_iteration::advance(problem, iterate, &mut self.chain, self.effort.deadline)
+            .ok()
+            .map(|()| &iterate.rule[..])
+    }
+
     pub fn solve(&mut self, problem: &Problem) -> Outcome {
         let (effort, chain) = (self.effort, &mut self.chain);
         let is_warm = self.warm.is_some();
@@ -83,7 +92,16 @@ impl Solver {
                 let sweep = if problem.criterion == Criterion::Stopping { topological::run } else { modified::run };
                 match sweeps_first.then(|| sweep(problem, &mut iterate, effort)) {
                     Some(bounds) if bounds.is_within(effort.tolerance) || effort.deadline.has_passed() => bounds,
-                    _ => policy_iteration::run(problem, &mut iterate, chain, effort, true),
+                    swept => {
+                        // Sweeps give up early only where elimination looks cheap.
+                        if swept.is_some()
+                            && problem.criterion != Criterion::Stopping
+                            && modified::is_narrow(problem.mdp)
+                        {
+                            chain.linear.prefer_elimination();
+                        }
+                        policy_iteration::run(problem, &mut iterate, chain, effort, true)
+                    }
                 }
             }
         };

@@ -13,7 +13,7 @@ const MOST_JACOBI_SWEEPS: usize = 12;
 
 /// Gives up, with bounds that are not yet close, once linear solves look cheaper than the sweeps still needed.
 pub fn run(problem: &Problem, iterate: &mut Iterate, effort: Effort) -> Interval {
-    let affordable = 500.0 + 4.0 * (problem.mdp.states() as f64).sqrt();
+    let affordable = affordable(problem.mdp);
     let (step, floor) = (step(problem), 1e-13 * problem.largest_cost());
     let (mut residuals, mut spent, mut rate, mut in_place) = (Vec::new(), 0.0, 0.5f64, false);
     let (mut turn, mut solve, mut rows) = (0, None, Vec::new());
@@ -53,6 +53,14 @@ pub fn run(problem: &Problem, iterate: &mut Iterate, effort: Effort) -> Interval
             (in_place, rate, rows) = (true, problem.discount().powi(3), Vec::new());
         }
     }
+}
+
+fn affordable(mdp: &Mdp) -> f64 {
+    500.0 + 4.0 * (mdp.states() as f64).sqrt()
+}
+
+pub fn is_narrow(mdp: &Mdp) -> bool {
+    solve_in_sweeps(mdp) < affordable(mdp)
 }
 
 /// A rough cost of elimination: the widest level of a breadth-first search cuts the graph, and becomes a dense

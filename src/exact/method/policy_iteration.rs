@@ -65,9 +65,7 @@ pub fn improve(
         }
         if looks_ahead && (idle < MOST_IDLE || round % MOST_IDLE == 0) {
             let mut ahead = Iterate { values: iterate.values.clone(), rule: iterate.rule.clone() };
-            for at in (0..look_ahead(problem)).take_while(|_| !effort.deadline.has_passed()) {
-                problem.sweep(&mut ahead.values, gain, at % 2 == 0);
-            }
+            problem.sweep_pairs(&mut ahead.values, gain, look_ahead(problem).div_ceil(2), effort.deadline);
             let more = problem.pass(&mut ahead, &mut residuals, false).changes;
             idle = if 2 * more < pass.changes { idle + 1 } else { 0 };
             if ahead.rule != evaluated {
@@ -85,6 +83,20 @@ pub fn improve(
     }
     let pass = problem.pass(iterate, &mut residuals, true);
     Ok(problem.bounds(&iterate.values, pass))
+}
+
+/// One round, for a rule that is better but proves nothing.
+pub fn advance(
+    problem: &Problem,
+    iterate: &mut Iterate,
+    chain: &mut Chain,
+    deadline: Deadline,
+) -> Result<(), OutOfTime> {
+    let gain;
+    (iterate.values, gain) = chain.evaluate(problem, &iterate.rule, &iterate.values, deadline)?;
+    problem.sweep_pairs(&mut iterate.values, gain, look_ahead(problem).div_ceil(2), deadline);
+    problem.pass(iterate, &mut Vec::new(), false);
+    make_sound(problem, &mut iterate.rule, &iterate.values, chain, deadline).map(drop)
 }
 
 /// Leaves the rule one recurrent class: for a total the end, and for an average its best. Says if it had more.

@@ -6,8 +6,10 @@ use crate::exact::bellman::Problem;
 use rayon::prelude::*;
 use std::ops::Range;
 
-const MOST_SWEEPS: usize = 160;
-const SWEEPS_A_ROUND: usize = 4;
+const MOST_SWEEPS: usize = 320;
+const SWEEPS_A_ROUND: usize = 8;
+/// States that are swept at once, where their rows are alike.
+const GROUP: usize = 8;
 /// Sweeps are slow where the chain lingers on a border between blocks, so each turn moves the borders.
 const BLOCKS: [usize; 3] = [6, 8, 10];
 const LEAST_BLOCK: usize = 16_384;
@@ -18,6 +20,9 @@ struct Block {
     /// Transitions within the block, by position in it. Every state has `width`, padded with zeros.
     inside: Vec<(u32, f32)>,
     width: usize,
+    /// For each group of states: whether their rows are shifted copies of the first, which alone is then kept.
+    /// That is the rule in models of queues, stocks and grids.
+    is_alike: Vec<bool>,
     /// The others: position, state and weight.
     outside: Vec<(u32, u32, f32)>,
     right: Vec<f32>,
@@ -33,7 +38,7 @@ impl Block {
         let (longest, all) =
             states.clone().map(|state| moves(state).count()).fold((1, 0), |(top, sum), n| (n.max(top), sum + n));
         let width = longest.min(2 * all / states.len() + 1);
-        let mut block = Block { width, inside: Vec::with_capacity(width * states.len()), ..Block::default() };
+        let mut block = Block { width, right: Vec::with_capacity(states.len()), ..Block::default() };
         let (discount, mut drift) = (problem.discount(), 0.0);
         for (at, state) in (0..).zip(states.clone()) {
             let scale = 1.0 / (1.0 - discount + discount * moves(state).map(|entry| entry.1).sum::<f64>());
@@ -46,12 +51,29 @@ impl Block {
                     block.outside.push((at, next as u32, weight));
                 }
             }
-            block.inside.resize(end, (0, 0.0));
-            // The nearest state is the one whose new value a sweep may be waiting for, so it is added last.
-            block.inside[end - width..].sort_unstable_by_key(|entry| std::cmp::Reverse(entry.0.abs_diff(at)));
-            block.right.push(right[state] * scale as f32);
+            block.inside.resize(end, (at, 0.0));
+            let row = &mut block.inside[end - width..];
+            if row.iter().any(|entry| entry.0.abs_diff(at) == 1) {
+                // The nearest state is the one whose new value a sweep may be waiting for, so it is added last.
+                row.sort_unstable_by_key(|entry| std::cmp::Reverse(entry.0.abs_diff(at)));
+            }
+            if at as usize % GROUP == GROUP - 1 || state + 1 == states.end {
+                block.close_group(at as usize / GROUP * GROUP, at as usize % GROUP + 1);
+            }
+            // The constant keeps values that fade away from becoming subnormal, which is slow.
+            block.right.push(right[state] * scale as f32 + 1e-20);
         }
         Block { backwards: drift > 0.0, ..block }
+    }
+
+    fn close_group(&mut self, first: usize, count: usize) {
+        let (start, width) = (self.inside.len() - count * self.width, self.width);
+        let rows = &self.inside[start..];
+        let is_alike = count == GROUP
+            && rows[..width].iter().all(|&(next, weight)| weight == 0.0 || (next as usize).abs_diff(first) >= GROUP)
+            && rows.iter().zip(&rows[width..]).all(|(own, next)| (own.0 + 1, own.1) == *next);
+        self.inside.truncate(if is_alike { start + width } else { usize::MAX });
+        self.is_alike.push(is_alike);
     }
 
     fn sweep(&self, x: &mut [f32]) {
@@ -67,13 +89,31 @@ impl Block {
 
     #[inline(always)]
     fn sweep_rows(&self, x: &mut [f32], width: usize) {
-        // The constant keeps values that fade away from becoming subnormal, which is slow.
-        type Row<'r> = (&'r [(u32, f32)], &'r f32);
-        let update = |(at, (row, total)): (usize, Row)| {
-            x[at] = row.iter().fold(total + 1e-20, |sum, &(next, weight)| sum + weight * x[next as usize]);
-        };
-        let rows = self.inside.chunks_exact(width).zip(&self.total).enumerate();
-        if self.backwards { rows.rev().for_each(update) } else { rows.for_each(update) }
+        let (groups, mut rest) = (self.is_alike.len(), &self.inside[..]);
+        for group in (0..groups).map(|at| if self.backwards { groups - 1 - at } else { at }) {
+            let (first, is_alike) = (group * GROUP, self.is_alike[group]);
+            let count = if is_alike { 1 } else { GROUP.min(x.len() - first) };
+            let rows = if self.backwards {
+                rest.split_off(rest.len() - count * width..)
+            } else {
+                rest.split_off(..count * width)
+            }
+            .unwrap_or_default();
+            if is_alike {
+                let mut sums: [f32; GROUP] = std::array::from_fn(|lane| self.total[first..first + GROUP][lane]);
+                for &(next, weight) in rows {
+                    sums.iter_mut().zip(&x[next as usize..][..GROUP]).for_each(|(sum, value)| *sum += weight * value);
+                }
+                x[first..][..GROUP].copy_from_slice(&sums);
+                continue;
+            }
+            let update = |(at, row): (usize, &[(u32, f32)])| {
+                x[first + at] =
+                    row.iter().fold(self.total[first + at], |sum, &(next, weight)| sum + weight * x[next as usize]);
+            };
+            let rows = rows.chunks_exact(width).enumerate();
+            if self.backwards { rows.rev().for_each(update) } else { rows.for_each(update) }
+        }
     }
 }
 

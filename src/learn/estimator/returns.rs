@@ -59,15 +59,15 @@ pub struct Returns {
 impl Returns {
     fn go_back(&mut self) {
         let (width, beta) = (self.ahead.len(), self.fading.beta);
-        self.ahead.fill(0.0);
-        for (&(choice, is_cut), amounts) in self.steps.iter().zip(self.amounts.chunks_exact(width)).rev() {
-            let (returns, fade) =
-                (&mut self.returns[choice as usize * width..][..width], if is_cut { 0.0 } else { beta });
-            for at in 0..width {
-                let own = amounts[at] - self.fading.baseline[at] + self.ahead[at];
-                returns[at] += own;
-                self.ahead[at] = fade * own;
+        // A measure at a time, so that its running sum stays in a register.
+        for (at, (last, baseline)) in self.ahead.iter_mut().zip(&self.fading.baseline).enumerate() {
+            let mut ahead = 0.0;
+            for (step, &(choice, is_cut)) in self.steps.iter().enumerate().rev() {
+                let own = self.amounts[step * width + at] - baseline + ahead;
+                self.returns[choice as usize * width + at] += own;
+                ahead = own * std::hint::select_unpredictable(is_cut, 0.0, beta);
             }
+            *last = ahead;
         }
         let kept = if self.steps.iter().any(|step| step.1) { 0.0 } else { beta.powf(self.steps.len() as f64) };
         for (trace, returns) in
@@ -110,7 +110,7 @@ impl<S> Estimator<S> for Returns {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn observe(&mut self, _: &mut Walker<S>, step: Step, _: &mut Stream) {
         self.steps.push((step.choice as u32, step.state == self.fading.renewal));
         self.amounts.extend(step.amounts.iter().copied());

@@ -24,7 +24,7 @@ impl<S: Branching> Estimator<S> for WeakDerivative {
         let (mut states, mut choices) = ([step.state; 2], [swap.taken, swap.other]);
         self.differences.fill(0.0);
         for _ in 0..LONGEST.min(walker.allowance / 2) {
-            let noise = [rng.next_u64(), rng.next_u64()];
+            let noise = (rng.next_u64(), rng.next_u64());
             for (side, sign) in [1.0, -1.0].into_iter().enumerate() {
                 states[side] = walker.system.branch(states[side], choices[side], noise, &mut self.amounts);
                 self.differences
