@@ -15,6 +15,7 @@ HERE = Path(__file__).resolve().parent
 WORKLOADS = [
     ("`tandem_discounted`, N = 999", "Storm", ["models:tandem_discounted", "--set", "N=999"]),
     ("`tandem`, N = 299", "SciPy", ["models:tandem", "--set", "N=299"]),
+    ("`tandem`, N = 999", "SciPy 999", ["models:tandem", "--set", "N=999"]),
     ("`tandem`, constrained", "HiGHS", ["models:tandem", "--constraint", "crew: average(action == first) <= 0.2"]),
     ("`scatter`", "QuantEcon", ["models:scatter"]),
 ]
@@ -36,11 +37,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sarl", default=str(HERE.parent / "target/release/sarl"))
     parser.add_argument("--rounds", type=int, default=3, help="the median of this many is shown")
-    parser.add_argument("--only", default="", help="the peer to run")
+    parser.add_argument("--only", default="", help="the peer to run; `SciPy 999` takes minutes, and runs only if named")
     options = parser.parse_args()
     print("| workload | sarl | memory | peer | its time | ratio |\n|---|---|---|---|---|---|")
     for name, peer, arguments in WORKLOADS:
-        if options.only not in peer:
+        if peer != options.only and (options.only or peer == "SciPy 999"):
             continue
         ours, theirs, memory = [], [], 0.0
         for _ in range(options.rounds):

@@ -76,8 +76,8 @@ def storm() -> Callable[[], float]:
     return solve
 
 
-def scipy_policy_iteration() -> float:
-    transitions, costs = tandem(299)
+def scipy_policy_iteration(room: int = 299) -> float:
+    transitions, costs = tandem(room)
     states, actions = costs.shape
     here, rule = np.arange(states), np.full(states, actions - 1)
     while True:
@@ -118,6 +118,7 @@ def quantecon() -> Callable[[], float]:
 PEERS: dict[str, Callable[[], Callable[[], float]]] = {
     "Storm": storm,
     "SciPy": lambda: scipy_policy_iteration,
+    "SciPy 999": lambda: lambda: scipy_policy_iteration(999),
     "HiGHS": lambda: highs,
     "QuantEcon": quantecon,
 }

@@ -18,6 +18,7 @@
 mod approximate;
 mod catalog;
 mod check;
+#[expect(clippy::disallowed_methods, reason = "this is the module that prints")]
 mod cli;
 mod clock;
 mod code;
@@ -51,7 +52,7 @@ pub use driver::gradient::{Gradient, gradient};
 pub use driver::model::{Model, Plan, check, plan};
 pub use driver::run::solve;
 pub use driver::simulate::{Log, simulate};
-pub use driver::solve::{Run, Solution};
+pub use driver::solution::{Run, Solution};
 pub use driver::sweep::{Row, Sweep};
 pub use driver::{Error, Source, load, load_text};
 pub use load::Overrides;

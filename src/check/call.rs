@@ -2,22 +2,14 @@
 
 use super::array::{DECIMAL_COMMA, may_have_decimal_commas};
 use super::checker::Checker;
-use super::distribution::LAWS;
 use super::symbols::duplicate;
 use super::value::{Array, Scalar, Type, Value};
+use crate::catalog::calls;
 use crate::diagnostic::{Checked, Code, Diagnostic, Reported, Span, words};
 use crate::program::arithmetic::Opcode;
 use crate::program::derivative::derivative;
 use crate::program::graph::{Op, Source, Term};
 use crate::syntax::ast::{Call, DeclarationKind, Expr, Name, Role};
-
-#[rustfmt::skip]
-pub const FUNCTIONS: &[&str] = &[
-    "sum", "product", "min", "max", "any", "all", "len", "abs", "floor", "ceil", "round", "sqrt", "exp", "log", "sin",
-    "cos", "tan", "tanh", "clamp", "diff", "csv", "npy", "share",
-    "bernoulli", "binomial", "poisson", "geometric", "uniform", "categorical", "softmax", "normal", "exponential",
-    "average", "discounted", "total", "probability", "mean",
-];
 
 /// Remembered results keep nested calls from doubling the work at each level; this bounds their memory.
 const MOST_RESULTS: usize = 1 << 20;
@@ -71,9 +63,8 @@ impl<'a> Checker<'a, '_> {
         if let Some(&(at, _)) = self.symbols.functions.get(name) {
             return self.expand(at, call, span);
         }
-        let &name = FUNCTIONS
-            .iter()
-            .find(|&&known| known == name)
+        let name = calls::names()
+            .find(|&known| known == name)
             .filter(|_| !self.symbols.doubtful.contains(name))
             .ok_or(Reported)?;
         let signature = match name {
@@ -92,7 +83,7 @@ impl<'a> Checker<'a, '_> {
                     help,
                 );
             }
-            _ if LAWS.contains(&name) => {
+            _ if calls::distributions().any(|own| own == name) => {
                 let text = self.excerpt(span);
                 let help = format!("draw from it with `~`: `x' ~ {text}`, or declare `random d ~ {text}` and use `d`");
                 return self.error(

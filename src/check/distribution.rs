@@ -3,15 +3,13 @@
 use super::checker::Checker;
 use super::scope::Scope;
 use super::value::{Scalar, Type, Value, describe_shape};
+use crate::catalog::calls;
 use crate::diagnostic::{Checked, Code, Span, words};
 use crate::program::graph::{Draw, Term};
 use crate::program::law::{Law, LawFault};
 use crate::program::rows::Rows;
 use crate::syntax::ast::{Call, Expr, ExprKind};
 use std::sync::Arc;
-
-pub const LAWS: [&str; 9] =
-    ["bernoulli", "binomial", "poisson", "geometric", "uniform", "categorical", "softmax", "normal", "exponential"];
 
 /// A constant law with no more outcomes than this is listed once, when compiling.
 const MOST_LISTED: usize = 1 << 20;
@@ -29,13 +27,17 @@ impl<'a> Checker<'a, '_> {
     /// `guard` is the condition under which it is drawn from.
     pub fn distribution(&mut self, expr: &'a Expr, scope: Scope, guard: Term) -> Checked<Distribution> {
         let is_law = |call: &&Call| {
-            LAWS.contains(&&*call.function.text) && !self.symbols.functions.contains_key(&*call.function.text)
+            calls::distributions().any(|own| own == call.function.text)
+                && !self.symbols.functions.contains_key(&*call.function.text)
         };
         let Some(call) = expr.as_call().filter(is_law) else {
             if !self.is_word(expr, "uniform") {
                 self.evaluate(expr)?;
             }
-            let help = format!("call one of {}; to set a plain value, write `=`", words::quoted_list(LAWS, 9));
+            let help = format!(
+                "call one of {}; to set a plain value, write `=`",
+                words::quoted_list(calls::distributions(), 24)
+            );
             return self.error(Code::Type, expr.span, "expected a distribution after `~`", "not a distribution", help);
         };
         let (law, arguments, ty) = self.law(call)?;

@@ -8,6 +8,7 @@ mod array;
 mod call;
 mod checker;
 mod data;
+mod decision;
 mod distribution;
 mod dynamics;
 mod expectation;
@@ -37,8 +38,6 @@ use crate::source::Sources;
 use checker::Checker;
 use symbols::Text;
 
-#[cfg(test)]
-pub use call::FUNCTIONS;
 pub use expectation::Expectation;
 pub use glossary::{Entry, glossary};
 pub use symbols::defined_name;

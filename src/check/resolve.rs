@@ -1,8 +1,8 @@
 //! Looks up every name, in branches never taken too.
 
-use super::call::FUNCTIONS;
 use super::order::{Order, order};
 use super::symbols::{Symbol, Symbols, Text, defined_name};
+use crate::catalog::calls;
 use crate::catalog::{self, Form, Kind};
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span, words};
 use crate::source::Sources;
@@ -271,7 +271,7 @@ impl<'a> Resolver<'a, '_> {
             (_, Some(near)) => format!("did you mean `{near}`?"),
             _ if before.ends_with("//") => "`//` divides and rounds down; a comment starts with `#`".into(),
             _ if before.ends_with('%') => "`%` is the remainder; a comment starts with `#`".into(),
-            _ if self.symbols.functions.contains_key(name) || FUNCTIONS.contains(&name) => {
+            _ if self.symbols.functions.contains_key(name) || calls::names().any(|own| own == name) => {
                 format!("`{name}` is a function: call it as `{name}(...)`")
             }
             ("state", _) if !variables("state").is_empty() => {
@@ -299,7 +299,7 @@ impl<'a> Resolver<'a, '_> {
     fn function(&mut self, name: &'a str, span: Span) {
         if let Some(&(at, _)) = self.symbols.functions.get(name) {
             self.uses.push(at);
-        } else if !FUNCTIONS.contains(&name) && self.is_news(name) {
+        } else if !calls::names().any(|own| own == name) && self.is_news(name) {
             let message = format!("there is no function called {}", words::quoted(name));
             let help = self.function_advice(name);
             self.diagnostics
@@ -325,7 +325,10 @@ impl<'a> Resolver<'a, '_> {
             "rand" | "random" | "randint" => {
                 "declare a draw, as in `random u ~ uniform(1..6)`, and use its name".into()
             }
-            _ => match words::closest(name, self.symbols.functions.keys().chain(FUNCTIONS).copied()) {
+            _ => match words::closest(
+                name,
+                self.symbols.functions.keys().copied().chain(calls::names().map(|own| -> &str { own })),
+            ) {
                 Some(near) => format!("did you mean `{near}`?"),
                 None => format!("declare it, as in `fn {}(x) = ...`", words::excerpt(name, 40)),
             },

@@ -5,7 +5,7 @@ use super::arguments::Bench;
 use super::console::Console;
 use crate::driver::Error;
 use crate::driver::bench::bench;
-use crate::driver::solve::Run;
+use crate::driver::solution::Run;
 use crate::load::Overrides;
 use crate::report::{self, json};
 use crate::source::library::MODELS;

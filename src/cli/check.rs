@@ -7,7 +7,7 @@ use crate::diagnostic::words;
 use crate::driver::model::check;
 use crate::driver::{Error, load};
 use crate::report::message::messages;
-use crate::report::{json, text};
+use crate::report::{description, json};
 use serde_json::json;
 
 pub fn run(arguments: &Check, console: &Console) -> Result<Exit, Error> {
@@ -25,7 +25,7 @@ pub fn run(arguments: &Check, console: &Console) -> Result<Exit, Error> {
                 let ok = if arguments.strict { diagnostics.sorted().is_empty() } else { !diagnostics.has_errors() };
                 (
                     json::check(&model.lowered, structure, ok),
-                    text::check(&model.lowered, structure),
+                    description::check(&model.lowered, structure),
                     ok,
                     model.sources.clone(),
                     diagnostics,

@@ -38,6 +38,9 @@ pub fn run(arguments: &Convert, console: &Console) -> Result<Exit, Error> {
     };
 
     let model = &conversion.model;
+    if arguments.strict {
+        model.refuse_warnings()?;
+    }
     if is_printed {
         let (hidden, mut out) = (console.bar.hide(), BufWriter::new(io::stdout().lock()));
         written(conversion.write(&mut out).and_then(|()| out.flush()))?;

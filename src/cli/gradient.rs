@@ -5,7 +5,7 @@ use super::console::Console;
 use super::{Exit, output};
 use crate::driver::gradient::gradient;
 use crate::driver::model::check;
-use crate::driver::solve::Run;
+use crate::driver::solution::Run;
 use crate::driver::{Error, load};
 
 pub fn run(arguments: &Gradient, console: &Console) -> Result<Exit, Error> {

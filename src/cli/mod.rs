@@ -10,6 +10,7 @@ mod fmt;
 mod gradient;
 mod lsp;
 mod models;
+mod options;
 mod output;
 mod progress;
 mod simulate;

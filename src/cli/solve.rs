@@ -1,13 +1,14 @@
 //! `sarl solve`, `sarl evaluate` and `sarl plan`
 
 use super::Exit;
-use super::arguments::{self, Evaluate, Files, Solve};
+use super::arguments::{self, Evaluate, Solve};
 use super::console::Console;
+use super::options::Files;
 use super::output::{self, Output};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::driver::evaluate::Evaluation;
 use crate::driver::model::{self, Model, check};
-use crate::driver::solve::Run;
+use crate::driver::solution::Run;
 use crate::driver::{self, Error, load};
 use crate::load::Overrides;
 use crate::plan::Engine;
@@ -30,8 +31,8 @@ pub fn plan(arguments: &arguments::Plan, console: &Console) -> Result<Exit, Erro
 pub fn solve(arguments: &Solve, console: &Console) -> Result<Exit, Error> {
     console.watch.limit(arguments.runs.time_limit);
     let model = check(load(&arguments.plan.file, &arguments.plan.changes.with(&arguments.plan.method))?)?;
-    if arguments.strict && !model.warnings.sorted().is_empty() {
-        return Err(Error { sources: model.sources, diagnostics: Box::new(model.warnings) });
+    if arguments.strict {
+        model.refuse_warnings()?;
     }
     let plan = model::plan(&model)?;
     let outputs = Outputs::prepare(&arguments.files, arguments.trace.as_deref(), &model, Some(&plan.recipe.engine))?;

@@ -61,6 +61,11 @@ pub fn printable(c: char) -> char {
     if c.is_control() && c != '\n' && c != '\t' { '?' } else { c }
 }
 
+/// The shortest text that reads back as the same number.
+pub fn real(x: f64) -> String {
+    if x == 0.0 || (1e-5..1e15).contains(&x.abs()) { (x + 0.0).to_string() } else { format!("{x:e}") }
+}
+
 /// `1234567` as `1,234,567`.
 pub fn grouped(n: u64) -> String {
     let digits = n.to_string();

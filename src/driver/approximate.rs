@@ -1,9 +1,9 @@
 //! Runs stochastic approximation on means or on a log, and examines the point that it reaches.
 
+use super::grading::{exactly, looks, record};
 use super::model::Model;
 use super::runs;
-use super::solve::Run;
-use super::tune::{exactly, looks, record};
+use super::solution::Run;
 use crate::approximate::analysis::analyse;
 use crate::approximate::examination::{Examination, examine};
 use crate::approximate::field::Place;

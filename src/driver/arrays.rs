@@ -2,7 +2,7 @@
 
 use super::Error;
 use super::model::Model;
-use super::solve::Solution;
+use super::solution::Solution;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::limits::Limit;
 use crate::model::policy::{Policy, Rule};

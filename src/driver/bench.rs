@@ -3,7 +3,7 @@
 use super::model::{Model, Plan, check};
 use super::run::solve;
 use super::simulate::{Trajectory, rows};
-use super::solve::Run;
+use super::solution::Run;
 use super::{Error, load};
 use crate::check::Expectation;
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, words};
@@ -36,8 +36,7 @@ fn true_log(model: &Model, seed: u64) -> Result<NamedTempFile, Error> {
             program.params.slots[at].start = program.params.slots[at].word(value);
         }
     }
-    let truth = Lowered::new(program, &model.limits, &mut faults)
-        .map_err(|_| Error { sources: model.sources.clone(), diagnostics: Box::new(faults) })?;
+    let truth = Lowered::new(program, &model.limits, &mut faults).map_err(|_| model.saying(faults))?;
     let mut trajectory = Trajectory::new(&truth, None, seed).map_err(|fault| model.error(fault))?;
     let written = NamedTempFile::new().and_then(|file| {
         let mut out = BufWriter::new(file.reopen()?);
@@ -78,7 +77,7 @@ fn attempt(file: &Path, overrides: &Overrides, run: &Run, row: &mut Benched) -> 
         // A file with nothing to solve and nothing to meet may be there for others to use.
         Err(fault) if fault.code == Code::Missing && model.expectations.is_empty() => {
             row.is_solved = true;
-            return Ok(Error { sources: model.sources.clone(), diagnostics: Box::new(model.warnings.clone()) });
+            return Ok(model.saying(model.warnings.clone()));
         }
         recipe => recipe.map_err(|fault| model.error(fault))?,
     };
@@ -98,7 +97,7 @@ fn attempt(file: &Path, overrides: &Overrides, run: &Run, row: &mut Benched) -> 
         let help = "mend the model or the known answer; a learner or a simulation needs a tolerance, as in `expect 1.5 within 0.01`";
         answer.diagnostics.push(Diagnostic::new(Code::Unmet, message).label(own.expected.span, "missed").help(help));
     }
-    Ok(Error { sources: model.sources.clone(), diagnostics: Box::new(answer.diagnostics) })
+    Ok(model.saying(answer.diagnostics))
 }
 
 /// The row, and the model's diagnostics.

@@ -3,7 +3,7 @@
 use super::Error;
 use super::model::{Model, Plan};
 use super::run::solve;
-use super::solve::Run;
+use super::solution::Run;
 use crate::diagnostic::{Code, Diagnostics};
 use crate::load::Purpose;
 use crate::plan::Recipe;

@@ -64,8 +64,7 @@ pub fn convert(file: &Path, overrides: Overrides, format: Option<Format>) -> Res
         .first()
         .map(|own| lost("a regime", Some(own.span), "the model is written as it is under the last one"));
     let mut faults = model.warnings.clone();
-    let lowered = Lowered::new(program, &model.limits, &mut faults)
-        .map_err(|_| Error { sources: model.sources.clone(), diagnostics: Box::new(faults) })?;
+    let lowered = Lowered::new(program, &model.limits, &mut faults).map_err(|_| model.saying(faults))?;
     let prepare = || {
         let (tables, observations) = (lowered.tables()?, &lowered.program.observations);
         let is_hidden =

@@ -98,7 +98,7 @@ impl<'a> Environment<'a> {
         let taken = own.simulator.offer().and_then(|is_open| {
             if is_open { Ok(()) } else { own.choose() }.and_then(|()| own.take()).map(|()| is_open)
         });
-        let was_available = taken.map_err(|fault| model.error(at_step(fault, step)))?;
+        let was_available = taken.map_err(|fault| model.error(at_step(*fault, step)))?;
         let (costs, amount) = (
             own.amounts[..program.costs.len()].to_vec(),
             if has_amount { own.amounts[program.costs.len()] } else { 0.0 },

@@ -2,10 +2,11 @@
 
 use super::Error;
 use super::approximate::{fit, samples};
+use super::exact::infinity_note;
 use super::model::Model;
 use super::run::blank_answer;
-use super::solve::Solution;
-use super::solve::{Run, infinity_note};
+use super::solution::Run;
+use super::solution::Solution;
 use crate::approximate::examination::examine;
 use crate::approximate::field::Place;
 use crate::clock::Deadline;
@@ -131,7 +132,7 @@ fn simulated(model: &Model, seed: u64, deadline: Deadline, answer: &mut Answer) 
     let own = Simulated::new(program.under_each_regime().last().unwrap_or(program).clone());
     let steps = program.algorithm().number("steps").map_or(plan::tune::usual_steps(&own) / 2, |steps| steps as u64);
     let (graded, warnings) =
-        super::tune::by_simulation(&own, &Request { params: &[], steps, deadline }, seed).map_err(|fault| *fault)?;
+        super::grading::by_simulation(&own, &Request { params: &[], steps, deadline }, seed).map_err(|fault| *fault)?;
     answer.status = if warnings.is_empty() { Status::Finished } else { Status::Limit };
     answer.diagnostics.extend(warnings);
     Ok(Graded { steps, ..graded })
@@ -216,7 +217,11 @@ impl Evaluation {
 
     /// Whether the result has a policy to save.
     pub(crate) fn has_table(&self, model: &Model) -> bool {
-        !matches!(self.0, Evaluated::Apart) && !(matches!(self.0, Evaluated::Table(None)) && needs_simulation(model))
+        match self.0 {
+            Evaluated::Apart => false,
+            Evaluated::Table(None) => !needs_simulation(model),
+            _ => true,
+        }
     }
 
     /// On the same model: exactly where that can be, and otherwise by simulation.

@@ -2,7 +2,7 @@
 
 use super::Error;
 use super::model::Model;
-use super::solve::Run;
+use super::solution::Run;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::exact::{Effort, Judge, Method};

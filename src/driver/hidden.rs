@@ -2,10 +2,11 @@
 
 use super::Error;
 use super::evaluate::grade;
+use super::exact::infinity_note;
 use super::model::Model;
 use super::run::blank_answer;
 use super::runs;
-use super::solve::{Run, infinity_note};
+use super::solution::Run;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::exact::{self, Effort, Interval, Judge};

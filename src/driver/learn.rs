@@ -1,9 +1,10 @@
 //! Runs a learner, and grades what it learnt against the truth.
 
 use super::evaluate::grade;
+use super::exact::infeasible;
 use super::model::Model;
 use super::runs;
-use super::solve::{Run, infeasible};
+use super::solution::Run;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, words};
 use crate::exact::{self, Effort, Interval, Judge, Method};

@@ -95,7 +95,7 @@ impl Model {
     /// The object that `sarl check --json` prints, or the faults of its algorithm blocks.
     pub fn to_json(&self) -> Result<String, Error> {
         match self.verdict() {
-            own if own.has_errors() => Err(Error { sources: self.sources.clone(), diagnostics: Box::new(own) }),
+            own if own.has_errors() => Err(self.saying(own)),
             own => {
                 Ok(json::document(json::check(&self.lowered, self.structure(), true), messages(&own, &self.sources)))
             }
@@ -117,6 +117,15 @@ impl Model {
 
     pub(crate) fn subject(&self) -> Subject<'_> {
         Subject { model: &self.lowered, limits: &self.limits, supplied: self.supplied.as_ref() }
+    }
+
+    /// What it has to say, with its sources.
+    pub(crate) fn saying(&self, diagnostics: Diagnostics) -> Error {
+        Error { sources: self.sources.clone(), diagnostics: Box::new(diagnostics) }
+    }
+
+    pub(crate) fn refuse_warnings(&self) -> Result<(), Error> {
+        if self.warnings.sorted().is_empty() { Ok(()) } else { Err(self.saying(self.warnings.clone())) }
     }
 
     pub(crate) fn error(&self, fault: Diagnostic) -> Error {
@@ -167,6 +176,6 @@ impl Plan<'_> {
 
 impl std::fmt::Display for Plan<'_> {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        formatter.write_str(&crate::report::text::plan(&self.model.lowered, &self.recipe))
+        formatter.write_str(&crate::report::description::plan(&self.model.lowered, &self.recipe))
     }
 }

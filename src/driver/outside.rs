@@ -2,7 +2,7 @@
 
 use super::model::Model;
 use super::runs;
-use super::solve::Run;
+use super::solution::Run;
 use crate::diagnostic::{Code, Diagnostic, words};
 use crate::learn::Learning;
 use crate::learn::listed::Source;

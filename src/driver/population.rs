@@ -1,7 +1,7 @@
 //! Follows a population beside its mean field.
 
 use super::model::Model;
-use super::solve::Run;
+use super::solution::Run;
 use crate::approximate::mean_field::follow;
 use crate::approximate::population::Population;
 use crate::clock::Deadline;

@@ -1,9 +1,10 @@
 //! Hands a plan to its engine.
 
 use super::Error;
+use super::exact::exactly;
 use super::learn::learn;
 use super::model::{Model, Plan};
-use super::solve::{Run, Solution, exactly};
+use super::solution::{Run, Solution};
 use crate::clock::Deadline;
 use crate::diagnostic::words;
 use crate::exact::Effort;

@@ -1,7 +1,7 @@
 //! What the drivers of all learners share: a run for each seed, and how the runs ended.
 
 use super::model::Model;
-use super::solve::Run;
+use super::solution::Run;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::learn::runner::{Learnt, Stop};
 use crate::limits::Limit;

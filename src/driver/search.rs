@@ -1,9 +1,10 @@
 //! Searches over finite `param`s, by simulation or through every candidate.
 
+use super::grading::{evaluated, exactly, looks, record, regime_after};
 use super::model::Model;
 use super::runs;
-use super::solve::Run;
-use super::tune::{evaluated, exactly, link, looks, record, regime_after};
+use super::solution::Run;
+use super::tune::link;
 use crate::approximate::search::Search;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, words};

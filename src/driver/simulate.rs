@@ -13,8 +13,8 @@ use std::path::Path;
 
 use crate::program::arithmetic::Word;
 
+use crate::diagnostic::words::real;
 use crate::program::space::{Domain, Slot};
-use crate::report::csv::real;
 use rand::RngExt;
 use serde_json::json;
 use std::io::{self, Write};
@@ -124,7 +124,7 @@ pub fn rows(
     }
     for step in 0..steps {
         if let Err(fault) = trajectory.advance() {
-            return Ok(Some(at_step(fault, step)));
+            return Ok(Some(at_step(*fault, step)));
         }
         write!(
             out,
@@ -183,7 +183,7 @@ pub fn simulate(model: &mut super::model::Model, saved: Option<&Path>, steps: u6
         return Err(model.error(model.limits.refusal(Limit::Memory, "this trajectory")));
     }
     for step in (0..steps).take_while(|_| !watch::is_interrupted()) {
-        trajectory.advance().map_err(|fault| model.error(at_step(fault, step)))?;
+        trajectory.advance().map_err(|fault| model.error(at_step(*fault, step)))?;
         log.words.extend(
             [step]
                 .iter()
@@ -195,7 +195,7 @@ pub fn simulate(model: &mut super::model::Model, saved: Option<&Path>, steps: u6
     Ok(log)
 }
 
-pub(super) fn at_step(mut fault: Fault, step: u64) -> Diagnostic {
+pub(super) fn at_step(mut fault: Diagnostic, step: u64) -> Diagnostic {
     fault.message += &format!(", at step {}", words::grouped(step));
-    *fault
+    fault
 }

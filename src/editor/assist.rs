@@ -1,6 +1,6 @@
 //! Hover, completion and go to definition. Each lists what could stand at a place; hover picks what does.
 
-use super::{locals, words};
+use super::locals;
 use crate::catalog::{self, Form, KINDS, Kind as Method, PROBES};
 use crate::driver::glossary::{Glossary, glossary};
 use crate::driver::load;
@@ -156,7 +156,7 @@ impl Assistant {
             };
             completion(&own.name, sort, &own.signature, &own.facts.join("\n\n"))
         });
-        let calls = words::CALLS.iter().map(|(call, help)| completion(words::name(call), Sort::Function, call, help));
+        let calls = catalog::calls::all().map(|(name, call, help)| completion(name, Sort::Function, call, help));
         let plain =
             RESERVED.iter().chain(&["choose", "stay", "let"]).map(|word| completion(word, Sort::Keyword, "", ""));
         locals::visible(&self.tokens, at).into_iter().map(local).chain(globals).chain(calls).chain(plain).collect()

@@ -2,7 +2,6 @@
 
 mod assist;
 mod locals;
-mod words;
 
 pub use assist::{Assistant, Completion, Sort};
 

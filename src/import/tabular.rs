@@ -1,6 +1,7 @@
 //! A model that is given by its tables, and its text in our language.
 
 use super::Names;
+use crate::diagnostic::words::real;
 use hashbrown::HashMap;
 use std::fmt::Write;
 
@@ -57,10 +58,6 @@ pub struct Tabular {
     pub discount: Option<f64>,
 }
 
-fn number(x: f64) -> String {
-    if x == 0.0 || (1e-5..1e15).contains(&x.abs()) { (x + 0.0).to_string() } else { format!("{x:e}") }
-}
-
 /// Items with commas between, on lines of about a hundred characters.
 fn flow(items: impl Iterator<Item = String>) -> String {
     let (mut text, mut line) = (String::new(), 0);
@@ -76,7 +73,7 @@ fn flow(items: impl Iterator<Item = String>) -> String {
 }
 
 fn list(numbers: impl Iterator<Item = f64>) -> String {
-    format!("[{}]", flow(numbers.map(number)))
+    format!("[{}]", flow(numbers.map(real)))
 }
 
 fn dense(row: &[(u32, f64)], width: usize) -> String {
@@ -148,11 +145,11 @@ impl Tabular {
         let _ = writeln!(
             text,
             "\n{keyword} {name} = {}",
-            if is_even { number(self.amounts[0]) } else { by_state(&|at| self.amounts[at]) }
+            if is_even { real(self.amounts[0]) } else { by_state(&|at| self.amounts[at]) }
         );
         self.discount
             .iter()
-            .for_each(|&discount| text += &format!("\n{direction} discounted({name}, {})\n", number(discount)));
+            .for_each(|&discount| text += &format!("\n{direction} discounted({name}, {})\n", real(discount)));
         (
             text,
             spelt

@@ -10,8 +10,8 @@ use super::runner::{Averaging, Diverged, Job, Learner, Learnt, Mean, Snapshot, r
 use super::schedule::{Schedule, Scheduler};
 use super::system::{Layout, System};
 use crate::model::simulator::Stream;
-use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64Mcg;
 use std::hint::select_unpredictable;
 
 /// A probability is learnt with this discount, so that going round in circles never ties with arriving.
@@ -59,7 +59,7 @@ struct QLearning<'a, S> {
     batch: u64,
     /// For the short loop: each state's least entry, and a generator that costs less than a step.
     least: Vec<f64>,
-    quick: Option<Xoshiro256PlusPlus>,
+    quick: Option<Pcg64Mcg>,
 }
 
 impl QPlan {
@@ -69,7 +69,7 @@ impl QPlan {
             self.step.is_none() && self.explore.is_none() && self.interval.is_none() && self.monotone.is_none();
         let learner = QLearning {
             least: vec![0.0; layout.states()],
-            quick: (S::IS_SIMULATED && is_plain && layout.width == 1).then(|| Xoshiro256PlusPlus::from_rng(rng)),
+            quick: (S::IS_SIMULATED && is_plain && layout.width == 1).then(|| Pcg64Mcg::from_rng(rng)),
             plan: self,
             goal,
             layout,
@@ -111,13 +111,7 @@ impl<S: System> QLearning<'_, S> {
     /// The same steps where nothing ends and every setting is the default. A state's greedy choice is looked up afresh only
     /// once in some visits, so that the next step need not wait for this one's update.
     #[inline(never)]
-    fn walk_quickly(
-        &mut self,
-        steps: u64,
-        most_visits: f32,
-        gain_share: f64,
-        mut rng: Xoshiro256PlusPlus,
-    ) -> Xoshiro256PlusPlus {
+    fn walk_quickly(&mut self, steps: u64, most_visits: f32, gain_share: f64, mut rng: Pcg64Mcg) -> Pcg64Mcg {
         let (q, visits, least, policy) =
             (&mut self.q[..], &mut self.visits[..], &mut self.least[..], &mut self.policy[..]);
         let (mut state, mut gain, mut amounts) = (self.state, self.gain.unwrap_or(f64::NAN), [0.0]);

@@ -11,6 +11,7 @@ pub mod origin;
 pub mod rows;
 pub mod score;
 pub mod space;
+mod term;
 
 use crate::catalog::Kind;
 use crate::diagnostic::Span;

@@ -1,8 +1,8 @@
 //! A controller as text, JSON and CSV.
 
-use super::csv::real;
 use super::figures::columns;
 use crate::diagnostic::words;
+use crate::diagnostic::words::real;
 use crate::hidden::controller::Controller;
 use crate::hidden::controller_file::column_names;
 use crate::model::tables::Tables;
@@ -85,7 +85,7 @@ pub fn csv(program: &Program, controller: &Controller, out: impl Write) -> io::R
 pub fn alphas(tables: &Tables, alphas: &[(usize, Vec<f64>)], mut out: impl Write) -> io::Result<()> {
     let order = tables.states.sorted();
     alphas.iter().try_for_each(|(action, values)| {
-        let values: Vec<String> = order.iter().map(|&state| super::csv::real(values[state])).collect();
+        let values: Vec<String> = order.iter().map(|&state| real(values[state])).collect();
         write!(out, "{action}\n{}\n\n", values.join(" "))
     })
 }

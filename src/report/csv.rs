@@ -1,6 +1,7 @@
 //! Policies, values, learning curves and rows as CSV. A cell is a number, a name of the language, or guarded text.
 
 use super::solution::{Answer, known};
+use crate::diagnostic::words::real;
 use crate::exact::Valuation;
 use crate::model::policy::Policy;
 use crate::model::policy_file::column_names;
@@ -12,11 +13,6 @@ use std::io::{self, Write};
 
 fn cells<'a>(space: &'a Space, point: &'a [Word]) -> impl Iterator<Item = String> + 'a {
     space.slots.iter().zip(point).map(|(slot, &word)| slot.domain.show(word))
-}
-
-/// The shortest text that reads back as the same number.
-pub fn real(x: f64) -> String {
-    if x == 0.0 || (1e-5..1e16).contains(&x.abs()) { (x + 0.0).to_string() } else { format!("{x:e}") }
 }
 
 pub fn policy(program: &Program, tables: &Tables, policy: &Policy, out: impl Write) -> io::Result<()> {

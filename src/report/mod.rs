@@ -5,6 +5,7 @@ pub mod bench;
 pub mod compare;
 pub mod controller;
 pub mod csv;
+pub mod description;
 pub mod explain;
 mod figures;
 pub mod gradient;

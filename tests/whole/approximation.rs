@@ -99,7 +99,7 @@ fn roots_are_found_whatever_the_scale_and_the_sign() {
         (50, "exp(x) - 2 + z", 2f64.ln()),
         (5, "log(x) + 5 + z", (-5f64).exp()),
         (30, "tanh(x - 1 + z)", 1.0),
-        (0, "(1000 + z <= x) - 0.9", 1001.281_55),
+        (0, "(1000 + z <= x) - 0.9", 1_001.281_55),
     ] {
         finds(&format!("param x = {start}; find mean({equation}) == 0"), &[root]);
     }

@@ -66,3 +66,10 @@ fn a_damaged_file_of_any_format_gets_an_error_or_an_answer() {
         }
     }
 }
+
+#[test]
+fn strict_writes_nothing_that_would_lose_a_part() {
+    let folder = Folder::new();
+    let output = folder.run("convert models:inventory out.pomdp --strict");
+    assert!(output.exit == 1 && output.err.contains("W014") && !folder.path("out.pomdp").exists(), "{output:?}");
+}

@@ -4,7 +4,7 @@ mod axis;
 
 use super::model::{check, plan};
 use super::run::solve;
-use super::solve::Run;
+use super::solution::Run;
 use super::{Error, Source, load};
 use crate::catalog::KINDS;
 use crate::check::defined_name;

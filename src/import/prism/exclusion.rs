@@ -150,7 +150,8 @@ impl Prover {
     pub fn layers<'e>(&mut self, guards: impl Iterator<Item = &'e Expr>) -> Vec<Vec<usize>> {
         let all: Vec<Facts> = guards.map(|guard| self.facts(guard, true, 0)).collect();
         // A group's members, by the variables that they pin and then by the values. Those that differ only there are apart.
-        let mut groups: Vec<HashMap<Vec<&String>, HashMap<Vec<i64>, Vec<usize>>>> = Vec::new();
+        type ByValues = HashMap<Vec<i64>, Vec<usize>>;
+        let mut groups: Vec<HashMap<Vec<&String>, ByValues>> = Vec::new();
         for (at, facts) in all.iter().enumerate() {
             let pins = facts
                 .iter()

@@ -1,6 +1,8 @@
 //! The one table of methods: each kind of algorithm, its settings, and their defaults.
 //! The checker, its suggestions and `sarl plan` all read it.
 
+pub mod calls;
+
 /// What a setting's value looks like.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Form {

@@ -1,7 +1,7 @@
-//! Help on the language's own functions.
+//! The one table of what a model can call. The checker, its suggestions and the editor all read it.
 
-/// Each way to call one, and what it gives.
-pub const CALLS: &[(&str, &str)] = &[
+/// Each as it is called, and what it gives.
+const FUNCTIONS: &[(&str, &str)] = &[
     ("sum(e for i in a..b)", "The sum of the arguments, of an array, or over a range."),
     ("product(e for i in a..b)", "The product of the arguments, of an array, or over a range."),
     ("min(a, b)", "The least of the arguments, of an array, or over a range."),
@@ -25,6 +25,10 @@ pub const CALLS: &[(&str, &str)] = &[
     ("csv(\"file.csv\")", "The numbers of a file beside the model."),
     ("npy(\"file.npy\")", "The array that `numpy.save` wrote, beside the model."),
     ("share(s)", "The fraction of the population that is in the state `s`."),
+];
+
+/// These stand after `~`.
+const DISTRIBUTIONS: &[(&str, &str)] = &[
     ("bernoulli(p)", "Draws 1 with probability `p`, and otherwise 0."),
     ("binomial(n, p)", "Draws the successes in `n` trials."),
     ("poisson(mean)", "Draws a count."),
@@ -34,6 +38,9 @@ pub const CALLS: &[(&str, &str)] = &[
     ("softmax(scores)", "Draws a position, with a probability in proportion to `exp(score)`."),
     ("normal(mean, sd)", "Draws a real."),
     ("exponential(rate)", "Draws a real, whose mean is `1 / rate`."),
+];
+
+const MEASURES: &[(&str, &str)] = &[
     ("average(e)", "The long-run average a step."),
     ("discounted(e, discount)", "The sum of `discount^k * e` from `k = 0`."),
     ("total(e, until = c)", "The sum until a state with `c` is entered, or over `steps = k`."),
@@ -41,14 +48,19 @@ pub const CALLS: &[(&str, &str)] = &[
     ("mean(e)", "The expectation over the `random`s, and over any chain."),
 ];
 
-pub fn name(call: &str) -> &str {
-    call.split('(').next().unwrap_or(call)
+/// Each name, how it is called, and its help.
+pub fn all() -> impl Iterator<Item = (&'static str, &'static str, &'static str)> + Clone {
+    [FUNCTIONS, DISTRIBUTIONS, MEASURES].into_iter().flatten().map(|&(call, help)| (name(call), call, help))
 }
 
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn every_function_has_help() {
-        assert_eq!(super::CALLS.iter().map(|own| super::name(own.0)).collect::<Vec<_>>(), crate::check::FUNCTIONS);
-    }
+pub fn names() -> impl Iterator<Item = &'static str> + Clone {
+    all().map(|own| own.0)
+}
+
+pub fn distributions() -> impl Iterator<Item = &'static str> {
+    DISTRIBUTIONS.iter().map(|own| name(own.0))
+}
+
+fn name(call: &str) -> &str {
+    call.split('(').next().unwrap_or(call)
 }
