@@ -1,5 +1,5 @@
 -- Put these lines in init.lua.
-vim.filetype.add({ extension = { mdp = "mdp" } })
+vim.api.nvim_create_autocmd({ "BufRead", "BufNewFile" }, { pattern = "*.mdp", command = "set filetype=mdp" })
 vim.api.nvim_create_autocmd("FileType", {
   pattern = "mdp",
   callback = function(event)

@@ -27,7 +27,13 @@ impl Deadline {
     }
 
     pub fn with_grace(self) -> Self {
-        Self { has_grace: true, ..self }
+        Self { own: self.own.and_then(|own| own.checked_add(watch::GRACE)), has_grace: true }
+    }
+
+    /// For the first of so many that share the time that is left.
+    pub fn shared_by(self, count: usize) -> Self {
+        let now = Instant::now();
+        Self { own: self.end().map(|end| now + end.saturating_duration_since(now) / count.max(1) as u32), ..self }
     }
 
     fn end(self) -> Option<Instant> {

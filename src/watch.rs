@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 /// After a stop, how long the best so far may take to grade.
-const GRACE: Duration = Duration::from_millis(700);
+pub const GRACE: Duration = Duration::from_millis(700);
 /// Work that has no partial result gets at least this long after an interrupt, and under a time limit.
 const LEAST_INTERRUPTED: Duration = Duration::from_millis(250);
 const LEAST_LIMITED: Duration = Duration::from_secs(2);

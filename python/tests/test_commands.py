@@ -74,7 +74,7 @@ def test_a_policy_is_read_back_in_every_form(tmp_path):
     model = sarl.load("models:tandem", N=4)
     best = model.solve()
     best.save_policy(tmp_path / "p.csv")
-    for policy in (best, best.policy, best.policy.argmax(1), tmp_path / "p.csv"):
+    for policy in (best, pickle.loads(pickle.dumps(best)), best.policy, best.policy.argmax(1), tmp_path / "p.csv"):
         assert model.evaluate(policy).value == pytest.approx(best.value)
     for wrong in (best.policy[1:], best.policy / 2, -best.policy, [7] * 25, best.policy * np.nan):
         with pytest.raises(ValueError):

@@ -167,18 +167,18 @@ impl<'a> Drift<'a> {
     }
 
     /// Follows the flow until it rests or for long enough, and lets Newton's method finish.
-    fn rest(&mut self, mut shares: Array1<f64>, deadline: Deadline) -> Result<Option<FixedPoint>, Fault> {
+    fn rest(&mut self, mut shares: Array1<f64>) -> Result<Option<FixedPoint>, Fault> {
         let most = self.machine.work + MOST_WORK;
         for _ in 0..100_000 {
             // Time runs in the units of the fastest relative change, however slow the model's rates are.
             let drift = self.at(&shares)?;
             let rate =
                 drift.iter().zip(&shares).fold(self.fastest, |top, (drift, share)| top.max((drift / share).abs()));
-            if self.advance(&mut shares, 0.25 / rate.clamp(1e-12, 1.0))? < AT_REST
-                || self.machine.work > most
-                || deadline.has_passed()
-            {
+            if self.advance(&mut shares, 0.25 / rate.clamp(1e-12, 1.0))? < AT_REST || self.machine.work > most {
                 break;
+            } else if Deadline::default().has_passed() {
+                // From here Newton's method might find a point that the flow never nears.
+                return Ok(None);
             }
         }
         for _ in 0..50 {
@@ -256,7 +256,7 @@ pub fn follow(
         step = end;
     }
     let (simulated, (fixed_point, is_stable)): (Vec<f64>, (_, Option<Option<bool>>)) =
-        (population.shares().collect(), drift.rest(limit.clone(), deadline)?.unzip());
+        (population.shares().collect(), drift.rest(limit.clone())?.unzip());
     let value = |means: ndarray::ArrayView1<f64>| {
         if step == steps && length > 0 { of_batches(&means.to_owned()) } else { Interval::EVERYTHING }
     };

@@ -2,8 +2,9 @@
 
 use super::Exit;
 use crate::watch::{Progress, Watch};
-use indicatif::{HumanDuration, ProgressBar, ProgressDrawTarget, ProgressStyle};
-use std::io::IsTerminal;
+use ::console::Term;
+use indicatif::{HumanDuration, ProgressBar, ProgressDrawTarget, ProgressStyle, TermLike};
+use std::io::{self, IsTerminal};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -12,6 +13,48 @@ const TICK: Duration = Duration::from_millis(100);
 /// Quick work shows no bar, and none comes back at once after output.
 const QUIET_TICKS: u32 = 4;
 const STEPS: u64 = 1000;
+
+/// The terminal, less some columns: a `^C` that is echoed after a full line would wrap, and leave the bar behind.
+#[derive(Debug)]
+struct Narrow(Term);
+
+impl TermLike for Narrow {
+    fn width(&self) -> u16 {
+        self.0.size().1.saturating_sub(6).max(1)
+    }
+
+    fn move_cursor_up(&self, n: usize) -> io::Result<()> {
+        self.0.move_cursor_up(n)
+    }
+
+    fn move_cursor_down(&self, n: usize) -> io::Result<()> {
+        self.0.move_cursor_down(n)
+    }
+
+    fn move_cursor_right(&self, n: usize) -> io::Result<()> {
+        self.0.move_cursor_right(n)
+    }
+
+    fn move_cursor_left(&self, n: usize) -> io::Result<()> {
+        self.0.move_cursor_left(n)
+    }
+
+    fn write_line(&self, text: &str) -> io::Result<()> {
+        self.0.write_line(text)
+    }
+
+    fn write_str(&self, text: &str) -> io::Result<()> {
+        self.0.write_str(text)
+    }
+
+    fn clear_line(&self) -> io::Result<()> {
+        self.0.clear_line()
+    }
+
+    fn flush(&self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
 
 /// The bar if it is showing, and the ticks since anything was printed.
 #[derive(Clone, Default)]
@@ -31,9 +74,14 @@ impl Bar {
         if own.1 < QUIET_TICKS || stage.is_empty() {
             return;
         }
-        let bar = own.0.get_or_insert_with(|| ProgressBar::with_draw_target(Some(STEPS), ProgressDrawTarget::stderr()));
+        let bar = own.0.get_or_insert_with(|| {
+            ProgressBar::with_draw_target(
+                Some(STEPS),
+                ProgressDrawTarget::term_like(Box::new(Narrow(Term::buffered_stderr()))),
+            )
+        });
         let template = if share.is_some() {
-            "{prefix} [{bar:24}] {percent:>3}%  {wide_msg}"
+            "{prefix} [{bar:16}] {percent:>3}%  {wide_msg}"
         } else {
             "{prefix} {spinner}  {wide_msg}"
         };

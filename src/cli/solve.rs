@@ -129,6 +129,10 @@ impl Outputs {
     fn finish(self, model: &Model, mut answer: Answer, seed: u64, console: &Console) -> Result<Exit, Error> {
         let (lowered, mut faults) = (&model.lowered, Vec::new());
         faults.extend(self.trace.and_then(|file| file.write(|out| csv::curve(&lowered.program, &answer, out)).err()));
+        if answer.runs.is_empty() && (self.policy.is_some() || self.values.is_some()) {
+            let message = "there is no policy, so `--policy-out` and `--values-out` wrote nothing";
+            answer.diagnostics.push(Diagnostic::new(Code::Lost, message).help("a file of that name is left as it was"));
+        }
         if let (Some(run), Ok(tables)) = (answer.runs.first(), lowered.frame()) {
             let mut values = run.objective.clone().filter(|_| self.values.is_some()).unwrap_or_default();
             run.estimate.iter().for_each(|learnt| values.values.clone_from(&learnt.values));

@@ -135,7 +135,7 @@ fn simulated(model: &Model, seed: u64, deadline: Deadline, answer: &mut Answer) 
         super::grading::by_simulation(&own, &Request { params: &[], steps, deadline }, seed).map_err(|fault| *fault)?;
     answer.status = if warnings.is_empty() { Status::Finished } else { Status::Limit };
     answer.diagnostics.extend(warnings);
-    Ok(Graded { steps, ..graded })
+    Ok(graded)
 }
 
 /// Evaluates that policy, or else the model's own.

@@ -74,8 +74,8 @@ fn gradients(
         .label(policy.span, "some action is never taken")
         .help("give every available action some probability, or pass `--option coordinates=softmax`"));
     }
-    let budget = Budget { steps: u64::MAX, deadline, looks: &[] };
-    let survey = |plan: &SurveyPlan| {
+    let survey = |(at, plan): (usize, &SurveyPlan)| {
+        let budget = Budget { steps: u64::MAX, deadline: deadline.shared_by(plans.len() - at), looks: &[] };
         let (began, rng) = (Instant::now(), &mut stream(seed, 0));
         crate::watch::begin(plan.estimator.name);
         let survey = plan.survey(Job {
@@ -88,7 +88,7 @@ fn gradients(
         });
         Surveyed { estimator: plan.estimator.name, survey, hessian: None, seconds: began.elapsed().as_secs_f64() }
     };
-    let exact = survey(&plans[0]);
+    let exact = survey((0, &plans[0]));
     let judge = Judge::new(program, tables, &model.limits);
     let effort = Effort { method: Method::Modified, tolerance: 1e-6, deadline };
     let policy = Policy::Stationary(Rule::Mixed(model.lowered.policy(tables)));
@@ -117,6 +117,6 @@ fn gradients(
         rows: rows.collect(),
         exact: Some(exact.survey.mean),
         hessian: None,
-        estimates: plans[1..].iter().map(survey).collect(),
+        estimates: plans.iter().enumerate().skip(1).map(survey).collect(),
     })
 }

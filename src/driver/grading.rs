@@ -62,16 +62,31 @@ pub(super) fn exact_values(model: &Model, program: &Program, params: &[f64]) -> 
 /// Every measure with its interval, and a warning for each that is not to be trusted. Grading has a stream of its own.
 pub fn by_simulation(model: &Simulated, request: &Request, seed: u64) -> Result<(Graded, Vec<Diagnostic>), Fault> {
     let (program, mut intervals, mut warnings) = (&model.program, Vec::new(), Vec::new());
+    let (count, mut steps) = (program.measures().count(), request.steps);
     for (at, measure) in program.measures().enumerate() {
-        let found = simulate(model, at, request, &mut stream(seed, 1))?;
-        warnings.extend((!found.is_reliable).then(|| {
+        let found = simulate(
+            model,
+            at,
+            &Request { deadline: request.deadline.shared_by(count - at), ..*request },
+            &mut stream(seed, 1),
+        )?;
+        steps = steps.min(found.stopped_at.unwrap_or(steps));
+        warnings.extend(found.stopped_at.map(|own| {
+            Diagnostic::new(
+                Code::Unproved,
+                format!("the simulation was stopped after {}", words::count(own as usize, "step")),
+            )
+            .label(measure.span, if found.is_reliable { "known less closely" } else { "known only roughly" })
+            .help("give it more time")
+        }));
+        warnings.extend((!found.is_reliable && found.stopped_at.is_none()).then(|| {
             Diagnostic::new(Code::Unproved, "the simulation was too short for this value to settle, so its interval cannot be trusted")
                 .label(measure.span, "known only roughly")
                 .help("raise `--option steps=...` or `--time-limit`; check too that the state does not drift for ever, and that episodes end")
         }));
         intervals.push(found.interval);
     }
-    Ok((Graded { seed, ..Graded::simulated(program, intervals.into_iter()) }, warnings))
+    Ok((Graded { seed, steps, ..Graded::simulated(program, intervals.into_iter()) }, warnings))
 }
 
 pub(super) fn broken(program: &Program, graded: &Graded) -> impl Iterator<Item = Diagnostic> {

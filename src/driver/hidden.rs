@@ -135,7 +135,7 @@ fn search(
             Some(_) if size > MOST_FOR_A_SECOND && found.end != End::Closed => continue,
             _ => {}
         }
-        let deadline = Deadline::after(Some((time / 4).max(Duration::from_secs(1)))).with_grace();
+        let deadline = Deadline::after(Some(time / 4)).with_grace();
         match worth(
             model.subject(),
             controller,

@@ -61,7 +61,8 @@ pub fn gradients(
     let params: Vec<f64> = exact.program.params.start().into_iter().map(f64::from_bits).collect();
     let (point, count) = (Point { params: &params, n: 1, progress: 0.0 }, params.len());
     let oracle = |program: &Program, params: &[f64]| exact_values(model, program, params);
-    let survey = |(name, estimator, own): &(&'static str, Estimator, Simulated)| {
+    let survey = |(nth, (name, estimator, own)): (usize, &(&'static str, Estimator, Simulated))| {
+        let deadline = deadline.shared_by(estimators.len() - nth);
         let (began, rng, mut slope) =
             (Instant::now(), &mut stream(seed, 0), estimator.start(own, baseline, has_hessians, &oracle));
         let mut tallies = Tallies::new((count, exact.program.measures().count()), batches);
@@ -85,6 +86,6 @@ pub fn gradients(
         rows: (0..count).map(|at| (at, at..at + 1)).collect(),
         hessian: truth.as_ref().and_then(|batch| batch.hessians.first().cloned()),
         exact: truth.map(|batch| batch.gradient),
-        estimates: estimators.iter().map(survey).collect::<Result<_, _>>()?,
+        estimates: estimators.iter().enumerate().map(survey).collect::<Result<_, _>>()?,
     })
 }

@@ -119,11 +119,15 @@ impl Gradients {
             ]
         }));
         let (program, batches) = (&model.program, self.estimates.first().map_or(0, |first| first.survey.batches));
+        let is_even = self.estimates.iter().all(|own| own.survey.batches == batches);
+        let counts =
+            ["batches".into()].into_iter().chain(self.estimates.iter().map(|own| words::grouped(own.survey.batches)));
+        rows.iter_mut().zip(counts).filter(|_| !is_even).for_each(|(row, count)| row.push(count));
         let measure = program.objective.as_ref().map_or("", |objective| &objective.measure.text);
         let caption = format!(
             "the gradient of {measure} in {}: {} batches of {}",
             self.coordinates().map_or("the params".into(), |own| own + " coordinates"),
-            words::grouped(batches),
+            if is_even { words::grouped(batches) } else { "stopped early, in".into() },
             words::count(self.batch as usize, "step")
         );
         let meaning = format!(

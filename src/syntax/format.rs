@@ -1,5 +1,6 @@
 //! The one style. It changes only the space between tokens, and keeps the author's line breaks but in matrices.
 
+use super::layout::layout;
 use super::matrices;
 use super::tokens::{Kind, Token, partners, tokens};
 
@@ -14,7 +15,7 @@ pub(super) fn is_spaced(tokens: &[Token], partners: &[usize], at: usize) -> bool
         is(bar, "/")
             && is_number(bar.wrapping_sub(1))
             && is_number(bar + 1)
-            && !is(bar.wrapping_sub(2), "^")
+            && !["^", "*", "/", "//", "%"].iter().any(|own| is(bar.wrapping_sub(2), own))
             && !is(bar + 2, "^")
     };
     let lists_names = |brace: usize| is(brace.wrapping_sub(1), ":");
@@ -86,5 +87,11 @@ pub fn says_the_same(a: &str, b: &str) -> bool {
         code.dedup_by(|earlier, later| earlier.is(",") && later.is("]"));
         code.into_iter().chain(comments).map(|own| (own.text, own.is_first)).collect::<Vec<_>>()
     };
-    said(a) == said(b)
+    // The same again from what the parser is given, in case the tokens themselves are at fault.
+    let parsed = |text: &str| {
+        let mut own = layout(0, text).text.replace([' ', '\n'], "").replace(",]", "]").into_bytes();
+        own.dedup_by(|next, sign| (*sign, *next) == (b'-', b'0'));
+        own
+    };
+    said(a) == said(b) && parsed(a) == parsed(b)
 }

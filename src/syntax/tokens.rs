@@ -94,9 +94,8 @@ pub fn tokens(source: &str) -> Vec<Token> {
         let range = source.floor_char_boundary(at)..source.ceil_char_boundary(at + length);
         let text: Box<str> = match kind {
             Kind::Comment | Kind::Text => source[range.clone()].trim_end().into(),
-            Kind::Number if !source[range.clone()].is_ascii() => {
-                source[range.clone()].replace(|c: char| !c.is_ascii(), "-").into()
-            }
+            // A pasted minus sign in an exponent has been padded with two zeros.
+            Kind::Number if !source[range.clone()].is_ascii() => rest[..length].replace("-00", "-").into(),
             _ => rest[..length].into(),
         };
         let mut declares = false;

@@ -17,6 +17,7 @@ fn the_style_is_this() {
         ("transition [a]=[ [1,0],[0,1] ]", "transition[a] = [[1, 0], [0, 1]]\n"),
         ("allow when(a)or - x ^ 2≤1e−3", "allow when (a) or -x^2 <= 1e-3\n"),
         ("expect -1 within(0.1);minimize(f (x)[ 0 ])", "expect -1 within (0.1); minimize (f(x)[0])\n"),
+        ("let c = k² + (k+1)³ − 2 × 3 ÷ 4 · ∞", "let c = k^2 + (k + 1)^3 - 2 * 3 / 4 * inf\n"),
         ("state c :{ red,green }", "state c: {red, green}\n"),
         (
             "let a = 1 +\n2\nlet b = if a\nthen 1 .. 2 else 1. .. .5",

@@ -78,3 +78,19 @@ fn ctrl_c_saves_what_was_learnt_from_a_program() {
     assert_eq!((output.status.code(), result["status"].as_str()), (Some(130), Some("interrupted")), "{result}");
     assert!(number(&result["steps"]) >= 400.0 && folder.read("p.csv").starts_with("state,action,probability\n0,"));
 }
+
+#[test]
+fn what_a_stopped_run_says_is_true() {
+    let population = sarl("solve models:adoption --time-limit 0.001 --option steps=1e12");
+    population["mean_field"].get("fixed_point").inspect(|own| within(&own[0], 1.0 / 3.0, 1e-6));
+    assert_eq!(population["status"], "limit");
+
+    let noise = Folder::with("state x: real = 0; transition { x' ~ normal(2, 1) }; minimize average(x)");
+    let result = noise.json("evaluate m.mdp --option steps=1e14 --time-limit 0.5");
+    within(&result["value"], 2.0, 2.0 * (number(&result["interval"][1]) - number(&result["interval"][0])));
+    assert!(said(&result).contains("stopped after") && result["status"] == "limit", "{result}");
+
+    let slopes =
+        sarl("gradient models:two_state_gradient --runs 100000000 --time-limit 2 --estimator score --estimator gpomdp");
+    assert!(number(&slopes["estimates"][1]["batches"]) > 2.0, "{slopes}");
+}

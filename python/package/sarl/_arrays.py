@@ -139,6 +139,8 @@ def from_arrays(
     """
     if (rewards is None) == (costs is None):
         raise ValueError("pass either `rewards` or `costs`")
+    if not (discount is None or 0 <= discount <= 1) or not (horizon is None or (horizon >= 0 and horizon % 1 == 0)):
+        raise ValueError("`discount` is from 0 to 1, and `horizon` is a whole number of steps")
     matrix, shape = _stacked(transitions)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()

@@ -159,6 +159,8 @@ class Model:
 
     def simulate(self, steps: int = 100, policy: Policy = None, *, seed: int = 0) -> NDArray[np.void]:
         """As `sarl simulate`: a record for each step, with a field for each column."""
+        if not (0 <= steps < 2**63 and steps % 1 == 0 and 0 <= seed < 2**64):
+            raise ValueError("`steps` and `seed` are whole numbers, 0 or more")
         request, file = self._with_policy(policy, {})
         variables = [
             Variable("step", (0, steps), (), False),
@@ -199,8 +201,9 @@ class Model:
         else:
             table = np.asarray(policy)
             if table.ndim == 1:
-                if not np.isin(table, np.arange(len(self.actions))).all():
-                    raise ValueError(f"an action is its position, from 0 to {len(self.actions) - 1}")
+                if len(table) != len(self.states) or not np.isin(table, np.arange(len(self.actions))).all():
+                    last = len(self.actions) - 1
+                    raise ValueError(f"give each of the {len(self.states)} states an action, from 0 to {last}")
                 table = table[:, None] == np.arange(len(self.actions))
             if table.ndim not in (2, 3):
                 raise ValueError("a policy is an action for each state, or states by actions, or steps by those")

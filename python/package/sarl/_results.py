@@ -103,8 +103,21 @@ class Result(Reported):
             return None
         return np.atleast_1d(np.genfromtxt(io.StringIO(text.decode()), delimiter=",", names=True, deletechars=""))
 
+    @cached_property
+    def _table(self) -> bytes | None:
+        return self._solution.policy_csv()
+
+    @cached_property
+    def _page(self) -> str:
+        return self._solution.html(self._command)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The engine's own result stays behind, so all that is read from it goes along."""
+        read = {name: getattr(self, name) for name in ("policy", "values", "trace", "_table", "_page")}
+        return {**vars(self), **read, "_solution": None}
+
     def _policy_csv(self) -> bytes:
-        text = self._solution.policy_csv()
+        text = self._table
         if text is None:
             raise ValueError("this result has no table or controller; pass its `params` to `load` as constants")
         return text
@@ -114,7 +127,7 @@ class Result(Reported):
         Path(path).write_bytes(self._policy_csv())
 
     def report(self) -> str:
-        return self._solution.html(self._command)
+        return self._page
 
 
 class Gradient(Reported):

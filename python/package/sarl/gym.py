@@ -166,6 +166,8 @@ def from_table(env: Env, discount: float | None = 0.99) -> Model:
     from scipy.sparse import coo_matrix
 
     size, width = _size(env.observation_space), _size(env.action_space)
+    if not all(hasattr(env.unwrapped, name) for name in ("P", "initial_state_distrib")):
+        raise TypeError("this environment publishes no table as `P` and `initial_state_distrib`; `learn` needs none")
     entries = [(size * width + action, size, 1.0, 0.0) for action in range(width)]
     for state, row in env.get_wrapper_attr("P").items():
         for action, outcomes in row.items():

@@ -103,6 +103,7 @@ pub fn realize(
     sign: f64,
     effort: Effort,
 ) -> Result<Constrained, Limit> {
+    let effort = Effort { deadline: effort.deadline.with_grace(), ..effort };
     let (mdp, mixture, constraints) = (judge.mdp, &found.mixture, generator.constraints);
     let mut parts: Vec<_> =
         mixture.weights.iter().copied().zip(&generator.columns).filter(|part| part.0 > 0.0).collect();
@@ -123,7 +124,7 @@ pub fn realize(
         false => Policy::Stationary(flow_at(0).to_rule(mdp)),
     })?;
     if best.attainment != Attainment::Attained && effort.deadline.has_passed() {
-        best.attainment = Attainment::Unknown;
+        best.attainment = Attainment::Doubtful;
     } else if best.attainment == Attainment::Missed && !generator.oracle.is_timed() {
         best = examiner.join(generator, &flow_at(0))?.unwrap_or(best);
     }

@@ -48,7 +48,7 @@ impl Occasion<'_> {
         page.paragraph(
             "quiet",
             &format!(
-                "sarl {}, seed {}. One seed gives one result, on any number of threads.",
+                "sarl {}, seed {}. One seed gives one result on any number of threads, unless time or Ctrl-C stops the run.",
                 env!("CARGO_PKG_VERSION"),
                 self.seed
             ),

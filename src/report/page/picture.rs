@@ -134,12 +134,14 @@ pub fn policy(program: &Program, tables: &Tables, policy: &Policy) -> Option<Fig
             (WIDE.0.min(260 + 60 * across.size.min(20) as u32), 110 + 50 * up.size.min(8) as u32)
         };
         let area = SVGBackend::with_string(&mut svg, size).into_drawing_area();
+        // As in a matrix, and as the terminal has it, the first variable counts downwards.
+        let upright_range = if is_strip { up.range() } else { up.range().end..up.range().start };
         let mut chart = ChartBuilder::on(&area)
             .margin(8)
             .margin_right(24)
             .x_label_area_size(42)
             .y_label_area_size(if up.names.is_empty() { 64 } else { 110 })
-            .build_cartesian_2d(across.range(), up.range())
+            .build_cartesian_2d(across.range(), upright_range)
             .ok()?;
         let (x_label, y_label) =
             (|&x: &f64| across.label(x), |&y: &f64| if is_strip { tick(y + 0.5) } else { up.label(y) });
