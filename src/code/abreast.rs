@@ -1,5 +1,6 @@
 //! Draws in every lane at once, so that a machine can run as many trajectories.
 
+use super::exponential::exp;
 use super::machine::{DrawFault, Machine};
 use super::{Code, Draw, FIRST_DRAW, Operation, Register, vectorized};
 use crate::program::arithmetic::{Opcode, Word};
@@ -7,34 +8,6 @@ use crate::program::graph::Source;
 use crate::program::law::{Law, QUIET_SLACK};
 use rand::Rng;
 use std::array::from_fn;
-
-/// `e^x` to two roundings, in arithmetic that vectorizes: `2^k e^r`, where `|r| ≤ ln 2 / 2` and `e^r` is its series.
-#[inline(always)]
-pub(super) fn exp(x: f64) -> f64 {
-    // Adding this rounds to a whole number, and leaves that in the low bits.
-    const ROUND: f64 = (3u64 << 51) as f64;
-    const LN_2: [f64; 2] = [0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10];
-    const TERMS: [f64; 14] = {
-        let (mut terms, mut n) = ([1.0; 14], 1);
-        while n < 14 {
-            (terms[n], n) = (terms[n - 1] / n as f64, n + 1);
-        }
-        terms
-    };
-    let x = x.clamp(-750.0, 710.0);
-    let shifted = x * std::f64::consts::LOG2_E + ROUND;
-    let (k, r) = (
-        shifted.to_bits().wrapping_sub(ROUND.to_bits()) as i64,
-        x - (shifted - ROUND) * LN_2[0] - (shifted - ROUND) * LN_2[1],
-    );
-    let mut series = 0.0;
-    for term in TERMS.iter().rev() {
-        series = series * r + term;
-    }
-    // In two halves, so that a subnormal or an infinity comes out right.
-    let power = |k: i64| f64::from_bits((k.wrapping_add(1023) as u64) << 52);
-    series * power(k >> 1) * power(k.wrapping_sub(k >> 1))
-}
 
 impl Code {
     /// For lanes that are never held against a single one.
@@ -88,10 +61,17 @@ impl<const L: usize> Machine<'_, L> {
         sums.clear();
         match draw.law {
             Law::Bernoulli => {
-                let chance = reals(draw.arguments[0]);
-                (total, is_sound) =
-                    ([1.0; L], from_fn(|lane| u64::from((chance[lane] >= 0.0) & (chance[lane] <= 1.0))));
-                sums.push(from_fn(|lane| 1.0 - chance[lane]));
+                let (chance, mut amiss) = (reals(draw.arguments[0]), 0);
+                for lane in 0..L {
+                    amiss |= u64::from(guard[lane] > u64::from((chance[lane] >= 0.0) & (chance[lane] <= 1.0)));
+                }
+                if amiss == 0 {
+                    let place = uniforms::<L>(rng);
+                    for lane in 0..L {
+                        drawn[lane] = guard[lane] & Word::from(1.0 - chance[lane] <= place[lane]);
+                    }
+                }
+                return amiss == 0;
             }
             Law::Categorical { rest } => {
                 for &argument in &draw.arguments {
@@ -107,6 +87,14 @@ impl<const L: usize> Machine<'_, L> {
                     is_sound[lane] & u64::from((total[lane] >= least) & (total[lane] <= 1.0 + QUIET_SLACK))
                 });
                 total = from_fn(|lane| if rest && total[lane] < 1.0 - 1e-14 { 1.0 } else { total[lane] });
+            }
+            Law::Softmax if let Some(weights) = &draw.weights => {
+                for &weight in weights {
+                    let weight = reals(weight);
+                    total = from_fn(|lane| total[lane] + weight[lane]);
+                    sums.push(total);
+                }
+                is_sound = from_fn(|lane| u64::from(total[lane] >= 1.0));
             }
             Law::Softmax => {
                 let mut top = [f64::NEG_INFINITY; L];
@@ -128,29 +116,27 @@ impl<const L: usize> Machine<'_, L> {
         if (0..L).fold(false, |is_amiss, lane| is_amiss | (guard[lane] > is_sound[lane])) {
             return false;
         }
-        let mut bits = [0; L];
-        for own in &mut bits {
-            *own = rng.next_u64();
+        let (mut place, mut passed) = (uniforms::<L>(rng), [0; L]);
+        for lane in 0..L {
+            place[lane] *= total[lane];
         }
-        let place: [f64; L] = from_fn(|lane| (f64::from_bits(bits[lane] >> 12 | 1f64.to_bits()) - 1.0) * total[lane]);
         for sum in sums.iter() {
-            *drawn = from_fn(|lane| drawn[lane] + (guard[lane] & Word::from(sum[lane] <= place[lane])));
+            for lane in 0..L {
+                passed[lane] += Word::from(sum[lane] <= place[lane]);
+            }
+        }
+        for lane in 0..L {
+            drawn[lane] = guard[lane].wrapping_neg() & passed[lane];
         }
         true
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::exp;
-
-    #[test]
-    fn the_exponential_is_that_of_the_standard_library() {
-        for x in
-            (-76_000..72_000).map(|at| f64::from(at) * 0.009_973).chain([f64::INFINITY, f64::NEG_INFINITY, 0.0, 1e-300])
-        {
-            assert!(exp(x) == x.exp() || (exp(x) - x.exp()).abs() <= 2.0 * f64::EPSILON * x.exp() + 1e-323, "{x}");
-        }
-        assert!(exp(f64::NAN).is_nan());
+#[inline(always)]
+fn uniforms<const L: usize>(rng: &mut impl Rng) -> [f64; L] {
+    let mut uniforms = [0.0; L];
+    for own in &mut uniforms {
+        *own = f64::from_bits(rng.next_u64() >> 12 | 1f64.to_bits()) - 1.0;
     }
+    uniforms
 }

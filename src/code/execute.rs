@@ -1,5 +1,6 @@
 //! Runs straight-line code in every lane.
 
+use super::exponential::{ROUND, exp};
 use super::{Code, Instruction, Operation};
 use crate::program::arithmetic::{Opcode, UNDEFINED, Word, undefined};
 use pulp::{Simd, WithSimd};
@@ -58,7 +59,8 @@ impl<const L: usize> WithSimd for Run<'_, L> {
                             let constants = &code.constants[b..b + c];
                             out.iter_mut().zip(a).for_each(|(out, &at)| *out = constants.get(at as usize).copied().unwrap_or(undefined(real)));
                         }
-                        Operation::Exponential => each!(x, _y => super::abreast::exp(f64::from_bits(x)).to_bits()),
+                        Operation::SmallToReal => each!(x, _y => (f64::from_bits(x.wrapping_add(ROUND.to_bits())) - ROUND).to_bits()),
+                        Operation::Exponential => each!(x, _y => exp(f64::from_bits(x)).to_bits()),
                         Operation::Call => {}
                     }
                 };

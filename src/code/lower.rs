@@ -62,6 +62,13 @@ impl Code {
         for term in wanted {
             lowering.operand(term, None);
         }
+        let Code { sites, places, .. } = &mut lowering.code;
+        for (at, site) in sites.iter_mut().enumerate() {
+            let register = |term| places.get(term).filter(|place| place.1 < FIRST_DRAW + at).map(|place| place.0);
+            for draw in site.draws.iter_mut().flatten() {
+                draw.weights = graph.weights.get(&draw.id).and_then(|terms| terms.iter().map(register).collect());
+            }
+        }
         lowering.code
     }
 }
@@ -141,6 +148,7 @@ impl Lowering<'_> {
         let operation = match (opcode, b) {
             _ if !is_total(a) || !is_total(b) => return Operation::Apply(opcode),
             (Add | Subtract | Multiply, _) if low > ANY.0 && high < ANY.1 => Operation::Unchecked(opcode),
+            (ToReal, _) if graph.range(a).0 > -1 << 51 && graph.range(a).1 < 1 << 51 => Operation::SmallToReal,
             (Min | Max | Equal | Less | AtMost | Not | ToReal, _) => Operation::Unchecked(opcode),
             (Modulo | FloorDivide, Term::Integer(by @ 2..)) if graph.range(a).0 >= 0 => {
                 self.code.divisors.push(Divisor::new(by as u64));
@@ -158,8 +166,8 @@ impl Lowering<'_> {
         let arguments = draw.arguments.iter().map(|&term| self.operand(term, arm).0).collect();
         let bearing = draw.arguments.iter().copied().chain([draw.guard]).chain(arm.map(|arm| arm.0));
         let is_independent = bearing.into_iter().all(|term| !self.graph.reads(term).has(Source::Random));
-        let draw =
-            Draw { id, law: draw.law.clone(), arguments, guard: self.operand(draw.guard, arm).0, is_independent };
+        let guard = self.operand(draw.guard, arm).0;
+        let draw = Draw { id, law: draw.law.clone(), arguments, weights: None, guard, is_independent };
         let at = within.map_or(self.code.sites.len(), |within| {
             within.sites += 1;
             within.first_site + within.sites - 1

@@ -7,6 +7,7 @@ use crate::program::arithmetic::{UNDEFINED, Word};
 use crate::program::graph::{Op, Source};
 use crate::program::law::LawFault;
 use crate::program::noise::Noise;
+use aligned_vec::AVec;
 use std::array::from_fn;
 
 /// A draw that could not be made.
@@ -39,7 +40,8 @@ struct Fork<const L: usize> {
 #[derive(Clone)]
 pub struct Machine<'a, const L: usize = 1> {
     pub(super) code: &'a Code,
-    pub(super) registers: Vec<[Word; L]>,
+    /// A vector that straddles two cache lines costs as much as two.
+    pub(super) registers: AVec<[Word; L]>,
     pub(super) arguments: Vec<Word>,
     forks: Vec<Fork<L>>,
     /// Instructions run and outcomes listed, over all lanes.
@@ -127,7 +129,8 @@ impl<'a, const L: usize> Machine<'a, L> {
             .max()
             .unwrap_or(0);
         let fork = Fork { outcomes: from_fn(|_| Vec::new()), next: 0, longest: 0, probabilities: [0.0; L] };
-        let (registers, forks) = (code.registers.iter().map(|&word| [word; L]).collect(), vec![fork; code.sites.len()]);
+        let (registers, forks) =
+            (AVec::from_iter(0, code.registers.iter().map(|&word| [word; L])), vec![fork; code.sites.len()]);
         let mut machine = Self { code, registers, arguments: vec![0; widest], forks, work: 0, rescaled: None };
         machine.run(Stage::Params);
         machine

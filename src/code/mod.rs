@@ -6,6 +6,7 @@
 mod abreast;
 mod arms;
 mod execute;
+mod exponential;
 mod lower;
 mod machine;
 
@@ -47,6 +48,8 @@ enum Operation {
         remainder: bool,
         divisor: u32,
     },
+    /// `ToReal`, within ±2^51.
+    SmallToReal,
     /// `Exp` by vector instructions, whose last bit may differ.
     Exponential,
     /// Runs arm `a` of the `c` that start at `b` in `arm_starts`.
@@ -75,6 +78,8 @@ struct Draw {
     id: u32,
     law: Law,
     arguments: Vec<Register>,
+    /// Of a softmax, where the code has them anyway.
+    weights: Option<Vec<Register>>,
     guard: Register,
     /// Whether no other draw bears on its outcomes.
     is_independent: bool,

@@ -117,7 +117,7 @@ impl<S: System> QLearning<'_, S> {
         let (mut state, mut gain, mut amounts) = (self.state, self.gain.unwrap_or(f64::NAN), [0.0]);
         let (explores, sign, discount, layout) =
             ((self.explore * 4_294_967_296.0) as u64, self.goal.sign, self.discount, self.layout);
-        let lesser = |a: f64, b: f64| if b < a { b } else { a };
+        let lesser = |a: f64, b: f64| select_unpredictable(b < a, b, a);
         for _ in 0..steps {
             let (row, uniform) = (layout.choices(state), rng.next_u64());
             let random = row.start + (((uniform >> 32) * row.len() as u64) >> 32) as usize;

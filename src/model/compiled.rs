@@ -66,11 +66,17 @@ impl Compiled {
     }
 
     /// The same for every lane, on a path or not.
-    #[inline]
+    #[inline(always)]
     pub fn holds_everywhere<const L: usize>(&self, machine: &Machine<L>) -> bool {
-        let is_finite = |all, &word: &u64| all & f64::from_bits(word).is_finite();
-        self.assertions.iter().all(|&register| *machine.words(register) == [0; L])
-            && self.amounts.iter().all(|amount| machine.words(amount.1).iter().fold(true, is_finite))
+        let mut amiss = [0; L];
+        for &register in &self.assertions {
+            amiss.iter_mut().zip(machine.words(register)).for_each(|(amiss, word)| *amiss |= word);
+        }
+        for amount in &self.amounts {
+            let words = amiss.iter_mut().zip(machine.words(amount.1));
+            words.for_each(|(amiss, &word)| *amiss |= u64::from(!f64::from_bits(word).is_finite()));
+        }
+        amiss.iter().fold(0, |any, word| any | word) == 0
     }
 
     /// Copies out a finished branch's values, and says whether it is sound.

@@ -5,7 +5,7 @@ use super::explain::Explainer;
 use super::faults::situation;
 use super::policy::unavailable;
 use super::simulator::{Fault, Simulator, first};
-use crate::code::{Machine, Stage};
+use crate::code::{Machine, Stage, vectorized};
 use crate::program::Program;
 use crate::program::arithmetic::Word;
 use crate::program::graph::Source;
@@ -46,24 +46,38 @@ impl<'a> Runner<'a> {
         self.machine.run(Stage::Action);
         let drawn = self.machine.draw_lanes(&mut self.sums, rng);
         drawn.map_err(|(lane, fault)| (lane, first(self.explainer(program, lane).ending(Some(&fault)))))?;
-        let (compiled, machine) = (self.compiled, &self.machine);
-        let is_inside = |(&register, slot): (_, &crate::program::space::Slot)| match slot.domain.range() {
-            Some((low, high)) => machine
-                .words(register)
-                .iter()
-                .fold(true, |all, &word| all & (word.wrapping_sub(low as Word) <= high.abs_diff(low))),
-            None => machine.words(register).iter().all(|&word| slot.domain.contains(word)),
-        };
-        if !(compiled.holds_everywhere(machine) && compiled.values.iter().zip(&compiled.space.slots).all(is_inside)) {
-            let lane =
-                (0..LANES).find(|&lane| !compiled.read(machine.lane(lane), &mut compiled.space.start())).unwrap_or(0);
-            return Err((lane, first(self.explainer(program, lane).ending(None))));
+        if vectorized(
+            #[inline(always)]
+            || self.keep(scores),
+        ) {
+            return Ok(());
         }
-        self.values.iter_mut().zip(&compiled.values).for_each(|(words, &register)| *words = *machine.words(register));
+        let is_sound = |lane: usize| self.compiled.read(self.machine.lane(lane), &mut self.compiled.space.start());
+        let lane = (0..LANES).find(|&lane| !is_sound(lane)).unwrap_or(0);
+        Err((lane, first(self.explainer(program, lane).ending(None))))
+    }
+
+    #[inline(always)]
+    fn keep(&mut self, scores: &mut [Lanes<f64>]) -> bool {
+        let (compiled, machine, mut outside) = (self.compiled, &self.machine, [0u64; LANES]);
+        for (&register, slot) in compiled.values.iter().zip(&compiled.space.slots) {
+            let words = outside.iter_mut().zip(machine.words(register));
+            match slot.domain.range() {
+                Some((low, high)) => words
+                    .for_each(|(any, &word)| *any |= u64::from(word.wrapping_sub(low as Word) > high.abs_diff(low))),
+                None => words.for_each(|(any, &word)| *any |= u64::from(!slot.domain.contains(word))),
+            }
+        }
+        if outside != [0; LANES] || !compiled.holds_everywhere(machine) {
+            return false;
+        }
+        for (words, &register) in self.values.iter_mut().zip(&compiled.values) {
+            *words = *machine.words(register);
+        }
         for (sums, &register) in scores.iter_mut().zip(&compiled.scores) {
             sums.iter_mut().zip(machine.words(register)).for_each(|(sum, &word)| *sum += f64::from_bits(word));
         }
-        Ok(())
+        true
     }
 }
 

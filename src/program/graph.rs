@@ -72,6 +72,8 @@ struct List {
 
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
+    /// By draw: a softmax's `exp(score − top)`, where its score function has made them.
+    pub weights: HashMap<u32, Vec<Term>>,
     nodes: Vec<Node>,
     known: HashMap<Op, NodeId>,
     lists: Vec<List>,

@@ -16,8 +16,7 @@ struct Alias {
     /// Out of 2^64, how often the cell gives its own value.
     keep: u64,
     value: i64,
-    /// The bits in which its alias differs. Masking them is quicker than choosing which of two to load.
-    difference: i64,
+    alias: i64,
 }
 
 impl Default for Rows {
@@ -62,19 +61,19 @@ impl Rows {
         // The product's high word picks the cell, and its low word is a fresh uniform number.
         let product = u128::from(uniform) * cells.len() as u128;
         let cell = cells.get((product >> 64) as usize)?;
-        Some(cell.value ^ (cell.difference & -i64::from(product as u64 >= cell.keep)))
+        Some(std::hint::select_unpredictable(product as u64 >= cell.keep, cell.alias, cell.value))
     }
 
     #[cold]
     fn alias_tables(&self) -> Vec<Alias> {
-        let mut cells: Vec<Alias> = self.values.iter().map(|&value| Alias { keep: 0, value, difference: 0 }).collect();
+        let mut cells: Vec<Alias> = self.values.iter().map(|&value| Alias { keep: 0, value, alias: value }).collect();
         let mut mass = self.chances.clone();
         for entries in (0..self.count()).map(|row| self.entries(row)) {
             mass[entries.clone()].iter_mut().for_each(|share| *share *= entries.len() as f64);
             let (mut small, mut large): (Vec<usize>, Vec<usize>) = entries.partition(|&entry| mass[entry] < 1.0);
             while let (Some(under), Some(&over)) = (small.pop(), large.last()) {
                 cells[under].keep = (mass[under] * u64::MAX as f64) as u64;
-                cells[under].difference = self.values[under] ^ self.values[over];
+                cells[under].alias = self.values[over];
                 mass[over] -= 1.0 - mass[under];
                 if mass[over] < 1.0 {
                     small.extend(large.pop());

@@ -60,7 +60,8 @@ fn ratio(graph: &mut Graph, a: Term, b: Term) -> Term {
 }
 
 /// `∂ log p(outcome) / ∂ argument`, for each argument.
-fn partials(graph: &mut Graph, Draw { law, arguments, .. }: &Draw, outcome: Term) -> Vec<Term> {
+fn partials(graph: &mut Graph, draw: u32, outcome: Term) -> Vec<Term> {
+    let Draw { law, arguments, .. } = &graph.draws()[draw as usize].clone();
     let (one, x, first) = (Term::real(1.0), graph.as_real(outcome), arguments[0]);
     let is = |graph: &mut Graph, at: usize| {
         let holds = graph.apply(Opcode::Equal, outcome, Term::count(at));
@@ -106,6 +107,7 @@ fn partials(graph: &mut Graph, Draw { law, arguments, .. }: &Draw, outcome: Term
             };
             let weights: Vec<Term> = arguments.iter().map(weight).collect();
             let total = sum(graph, &weights);
+            graph.weights.insert(draw, weights.clone());
             let partial = |(at, &weight): (usize, &Term)| {
                 let (is_drawn, chance) = (is(graph, at), graph.apply(Divide, weight, total));
                 graph.apply(SubtractReal, is_drawn, chance)
@@ -135,13 +137,13 @@ pub fn add_scores(graph: &mut Graph, routine: &mut Routine, amounts: &[Term], pa
     }
     routine.scores = vec![ZERO; params.len()];
     for id in graph.cone(roots) {
-        let Op::Draw(draw) = graph.node(id).op else { continue };
-        let draw = graph.draws()[draw as usize].clone();
+        let Op::Draw(number) = graph.node(id).op else { continue };
+        let draw = graph.draws()[number as usize].clone();
         if !draw.arguments.iter().filter_map(|argument| argument.node()).any(|id| moving.contains(&id)) {
             continue;
         }
         graph.here = draw.span;
-        let partials = partials(graph, &draw, Term::Node(id));
+        let partials = partials(graph, number, Term::Node(id));
         for (score, &param) in routine.scores.iter_mut().zip(params) {
             let product = |(&argument, &partial): (&Term, &Term)| match derivative(graph, argument, param) {
                 ZERO => ZERO,
