@@ -3,7 +3,7 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 
-const LARGE: usize = 4 << 20;
+const LARGE: usize = 3 << 20;
 const PAGE: usize = 4096;
 
 pub struct HugePages;

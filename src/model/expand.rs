@@ -17,7 +17,7 @@ use std::ops::Range;
 const MOST_TRANSITIONS: usize = 1 << 20;
 const MOST_WORK: u64 = 1 << 26;
 /// States expanded at once, where the code is no longer than this.
-const LANES: usize = 16;
+pub const LANES: usize = 16;
 const MOST_INSTRUCTIONS: usize = 20_000;
 /// Explaining is slow, and further faults of one choice are nearly always the same one.
 const MOST_EXPLAINED: u64 = 16;

@@ -2,7 +2,7 @@
 //! so the tables do not depend on how many threads there are.
 
 use super::compiled::{Compiled, Routines};
-use super::expand::{Expander, Expansion};
+use super::expand::{Expander, Expansion, LANES};
 use super::explain::Explainer;
 use super::faults::Faults;
 use super::foresight;
@@ -17,8 +17,10 @@ use crate::watch;
 use rayon::prelude::*;
 use std::time::Instant;
 
-/// The work of one thread between two numberings, and the least that is worth a thread.
-const RUN_WORK: u64 = 1 << 22;
+/// The work of one thread between two numberings, whose results should stay in the cache; the most that it may take to
+/// fill its lanes; and the least that is worth a thread.
+const RUN_WORK: u64 = 1 << 19;
+const MOST_RUN_WORK: u64 = 1 << 22;
 const LEAST_RUN_WORK: u64 = 1 << 13;
 
 /// Runs for each thread at a time, so that the one that numbers states can take fewer.
@@ -186,14 +188,15 @@ impl<'a> Lister<'a> {
                 looked = self.work;
             }
             let (mut waiting, each) =
-                (states.len() - planned, if done == 0 { RUN_WORK } else { self.work / done as u64 + 1 });
+                (states.len() - planned, if done == 0 { MOST_RUN_WORK } else { self.work / done as u64 + 1 });
             let is_shared = threads > 1 && (states.len() - done) as u64 * each >= 4 * LEAST_RUN_WORK;
             // Half of the frontier is expanded while the other half is numbered.
             waiting = waiting.min(if is_shared { (states.len() - done).div_ceil(2) } else { usize::MAX });
             let runs = if is_shared { jobs.min((waiting as u64 * each / LEAST_RUN_WORK) as usize) } else { 1 }
                 .max(1)
                 .min(waiting);
-            let length = waiting.div_ceil(runs.max(1)).min((RUN_WORK / each).max(1) as usize);
+            let longest = RUN_WORK.div_ceil(each).next_multiple_of(LANES as u64).min(MOST_RUN_WORK / each).max(1);
+            let length = waiting.div_ceil(runs.max(1)).min(longest as usize);
             for expander in &mut expanders[..runs] {
                 let end = (planned + length).min(states.len());
                 expander.load(states, std::mem::replace(&mut planned, end)..end);

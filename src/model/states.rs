@@ -168,7 +168,7 @@ impl States {
     }
 
     /// The number of a key, or `NONE`.
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, key: &[u64]) -> u32 {
         match &self.index {
             Index::Identity => key[0] as u32,
@@ -189,7 +189,7 @@ impl States {
     }
 
     /// The number of a key, which is the next one if the key is new.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, key: &[u64]) -> u32 {
         match self.find(key) {
             NONE => self.add(key),

@@ -10,13 +10,15 @@ use crate::model::mdp::Mdp;
 use rayon::prelude::*;
 
 const MOST_JACOBI_SWEEPS: usize = 12;
+/// The fewest values whose rescaling is worth a thread.
+const LEAST_SHARE: usize = 100_000;
 
 /// Gives up, with bounds that are not yet close, once linear solves look cheaper than the sweeps still needed.
 pub fn run(problem: &Problem, iterate: &mut Iterate, effort: Effort) -> Interval {
     let affordable = affordable(problem.mdp);
     let (step, floor) = (step(problem), 1e-13 * problem.largest_cost());
     let (mut residuals, mut spent, mut rate, mut in_place) = (Vec::new(), 0.0, 0.5f64, false);
-    let (mut turn, mut solve, mut rows) = (0, None, Vec::new());
+    let (mut turn, mut solve, mut rows, mut right) = (0, None, Vec::new(), Vec::new());
     loop {
         turn += 1;
         let pass = problem.pass(iterate, &mut residuals, false);
@@ -37,7 +39,8 @@ pub fn run(problem: &Problem, iterate: &mut Iterate, effort: Effort) -> Interval
         let shift = if in_place { 0.0 } else { pass.residual.middle() };
         settle(problem, &mut iterate.values, Interval::exactly(shift));
         let scale = pass.residual.width() + (pass.residual.middle() - shift).abs();
-        let right: Vec<f32> = residuals.iter().map(|residual| ((residual - shift) / scale) as f32).collect();
+        let scaled = residuals.par_iter().with_min_len(LEAST_SHARE).map(|residual| ((residual - shift) / scale) as f32);
+        scaled.collect_into_vec(&mut right);
         // While many choices still change, a close solution for this rule is wasted.
         let unsettled = pass.changes as f64 / right.len() as f64;
         let target = (0.3 * wanted).max(unsettled.min(0.1)).max(1e-4) as f32;
@@ -45,7 +48,8 @@ pub fn run(problem: &Problem, iterate: &mut Iterate, effort: Effort) -> Interval
             true => seidel::sweeps(problem, &iterate.rule, &right, target, turn, effort.deadline),
             false => jacobi(problem, &iterate.rule, &mut rows, &right, step, target),
         };
-        iterate.values.iter_mut().zip(correction).for_each(|(value, change)| *value += scale * f64::from(change));
+        let corrected = iterate.values.par_iter_mut().zip(correction).with_min_len(LEAST_SHARE);
+        corrected.for_each(|(value, change)| *value += scale * f64::from(change));
         (spent, rate) = (spent + 4.0 + sweeps as f64, f64::from(ratio));
         // Jacobi sweeps leave an error that is the same in all states, and the bounds remove that. Where the chain
         // hardly mixes this gains nothing, and sweeps in place go several steps at once.

@@ -118,8 +118,8 @@ impl Block {
 
     /// Gives the greatest change.
     #[inline(always)]
-    fn round(&self, x: &mut [f32], before: &mut [f32]) -> f32 {
-        before.copy_from_slice(x);
+    fn round(&self, x: &mut [f32], before: &mut Vec<f32>) -> f32 {
+        x.clone_into(before);
         for _ in 0..SWEEPS_A_ROUND {
             for run in &self.runs {
                 // A width that the compiler knows takes the inner loop away.
@@ -183,17 +183,16 @@ pub fn sweeps(
     let firsts = (0..right.len()).into_par_iter().step_by(size);
     let mut blocks: Vec<Block> =
         firsts.map(|first| Block::new(problem, rule, right, first..(first + size).min(right.len()))).collect();
-    let (mut before, mut first, mut last, mut sweeps) = (vec![0.0; x.len()], None, 1.0f32, 0);
+    let (mut first, mut last, mut sweeps) = (None, 1.0f32, 0);
     while first.is_none_or(|first| last > target * first) && sweeps < MOST_SWEEPS && !deadline.has_passed() {
         blocks.par_iter_mut().for_each(|block| block.refresh(&x));
-        let round = |((block, x), before): ((&Block, &mut [f32]), &mut [f32])| {
+        let round = |before: &mut Vec<f32>, (block, x): (&Block, &mut [f32])| {
             vectorized(
                 #[inline(always)]
                 || block.round(x, before),
             )
         };
-        let rounds = blocks.par_iter().zip(x.par_chunks_mut(size)).zip(before.par_chunks_mut(size));
-        last = rounds.map(round).reduce(|| 0.0, f32::max);
+        last = blocks.par_iter().zip(x.par_chunks_mut(size)).map_init(Vec::new, round).reduce(|| 0.0, f32::max);
         first.get_or_insert(last);
         sweeps += SWEEPS_A_ROUND;
     }
