@@ -18,12 +18,14 @@ struct Asked<'a> {
     measure: &'a Measure,
     columns: &'a Columns,
     names: [String; 3],
+    /// A name for the negated rewards, where never arriving is worth -inf. PRISM can say that only of a least total.
+    negated: Option<String>,
 }
 
 impl Asked<'_> {
     /// `None` where PRISM has no property for it. `question` is `min=?` or a bound.
-    fn property(&self, question: &str) -> Option<String> {
-        let (measure, [rewards, target, avoided]) = (self.measure, &self.names);
+    fn property(&self, question: &str, rewards: &str) -> Option<String> {
+        let (measure, [_, target, avoided]) = (self.measure, &self.names);
         let steps = measure.steps.map_or(String::new(), |steps| format!("<={steps}"));
         let path = match (measure.kind, &measure.target, measure.steps) {
             (MeasureKind::Probability, ..) if measure.avoiding.is_some() => {
@@ -40,9 +42,9 @@ impl Asked<'_> {
     }
 }
 
-impl Export<'_> {
+impl<'a> Export<'a> {
     /// Each measure. One whose amount is a cost takes that one's name.
-    fn asked(&self) -> Vec<Asked<'_>> {
+    fn asked(&self) -> Vec<Asked<'a>> {
         let (program, mut names) = (self.program, Names::without("init deadlock"));
         let costs: Vec<String> = program.reports.iter().map(|report| names.fresh(&report.0)).collect();
         let first = program.measures().count() - costs.len();
@@ -53,14 +55,18 @@ impl Export<'_> {
             .chain(program.constraints.iter().map(|own| &*own.name))
             .chain(costs.iter().map(String::as_str));
         let term = |measure: &Measure| measure.amount.as_ref().map(|own| own.term);
-        let one = |(at, ((measure, columns), name)): (usize, ((_, _), &str))| {
+        let one = |(at, ((measure, columns), name)): (usize, ((&'a Measure, &'a Columns), &str))| {
             let cost = at
                 .checked_sub(first)
                 .or_else(|| program.reports.iter().position(|report| term(&report.1) == term(measure)));
             let rewards = cost.map_or_else(|| names.fresh(name), |cost| costs[cost].clone());
+            let is_maximized = at == 0 && program.objective.as_ref().is_some_and(|own| own.maximize);
+            let is_open_ended = measure.target.is_some() && measure.steps.is_none();
+            let must_arrive = is_maximized && is_open_ended && columns.amount.iter().any(|&amount| amount < 0.0);
             Asked {
                 measure,
                 columns,
+                negated: must_arrive.then(|| names.fresh(&format!("{rewards}_negated"))),
                 names: [rewards, names.fresh(&format!("{name}_target")), names.fresh(&format!("{name}_avoided"))],
             }
         };
@@ -69,21 +75,26 @@ impl Export<'_> {
 
     /// The property that asks what the model does.
     pub fn property(&self) -> Option<String> {
+        self.property_of(None)
+    }
+
+    /// With `negated` rewards, it asks for the least total of those.
+    fn property_of(&self, negated: Option<&str>) -> Option<String> {
         let (asked, objective) = (self.asked(), self.program.objective.as_ref()?);
         let question = if self.program.actions.slots.is_empty() {
             "=?"
-        } else if objective.maximize {
+        } else if objective.maximize && negated.is_none() {
             "max=?"
         } else {
             "min=?"
         };
-        let mut all = vec![asked[0].property(question)?];
+        let mut all = vec![asked[0].property(question, negated.unwrap_or(&asked[0].names[0]))?];
         for (own, constraint) in asked[1..].iter().zip(&self.program.constraints) {
             for relation in [Relation::AtMost, Relation::AtLeast]
                 .into_iter()
                 .filter(|&own| [own, Relation::Equal].contains(&constraint.relation))
             {
-                all.push(own.property(&format!("{}{}", relation.symbol(), number(constraint.bound)))?);
+                all.push(own.property(&format!("{}{}", relation.symbol(), number(constraint.bound)), &own.names[0])?);
             }
         }
         Some(if let [only] = &all[..] { only.clone() } else { format!("multi({})", all.join(", ")) })
@@ -91,7 +102,7 @@ impl Export<'_> {
 
     pub(super) fn prism_losses(&self) -> Vec<Diagnostic> {
         let (asked, mut all) = (self.asked(), Vec::new());
-        let lacking = asked.iter().filter(|own| own.property("").is_none());
+        let lacking = asked.iter().filter(|own| own.property("", "").is_none());
         all.extend(lacking.map(|own| {
             lost(
                 "this measure",
@@ -107,6 +118,12 @@ impl Export<'_> {
                 "it is written as it is: sarl reads it, and PRISM itself refuses it",
             )
         }));
+        for own in asked.iter().filter(|own| own.negated.is_some()) {
+            all.extend(self.property_of(own.negated.as_deref()).map(|property| {
+                let instead = format!("PRISM and Storm make it +inf, so ask them `{property}` and change the sign");
+                lost("that never arriving is worth -inf", Some(own.measure.span), &instead)
+            }));
+        }
         let instead =
             "each state that it can start in is written as initial, and sarl would read them as equally likely";
         all.extend(
@@ -205,7 +222,7 @@ impl Export<'_> {
             writeln!(out, "\ninit {}\nendinit", any(&mut tables.start.iter().map(|own| own.0 as usize)))?;
         }
         let mut written = Vec::new();
-        for Asked { columns, names: [rewards, target, avoided], .. } in self.asked() {
+        for Asked { columns, names: [rewards, target, avoided], negated, .. } in self.asked() {
             for (name, set) in
                 [(target, &columns.target), (avoided, &columns.avoiding)].into_iter().filter(|own| !own.1.is_empty())
             {
@@ -215,27 +232,26 @@ impl Export<'_> {
                     any(&mut self.order.iter().copied().filter(|&state| set[state]))
                 )?;
             }
-            if columns.amount.is_empty() || written.contains(&rewards) {
-                continue;
-            }
-            writeln!(out, "\nrewards \"{rewards}\"")?;
-            // Storm wants an item.
-            if columns.amount.iter().all(|&amount| amount == 0.0) {
-                writeln!(out, "  true : 0;")?;
-            }
-            for &state in &self.order {
-                let is_even = columns.amount[mdp.choices(state)].windows(2).all(|pair| pair[0] == pair[1]);
-                for choice in mdp
-                    .choices(state)
-                    .take(if is_even { 1 } else { usize::MAX })
-                    .filter(|&choice| columns.amount[choice] != 0.0)
-                {
-                    let label = if is_even { String::new() } else { format!("[{}] ", action(choice)) };
-                    writeln!(out, "  {label}{} : {};", guard(state), number(columns.amount[choice]))?;
+            for (name, sign) in [(rewards, 1.0)].into_iter().chain(negated.map(|name| (name, -1.0))) {
+                if columns.amount.is_empty() || written.contains(&name) {
+                    continue;
                 }
+                writeln!(out, "\nrewards \"{name}\"")?;
+                // Storm wants an item.
+                if columns.amount.iter().all(|&amount| amount == 0.0) {
+                    writeln!(out, "  true : 0;")?;
+                }
+                for &state in &self.order {
+                    let is_even = columns.amount[mdp.choices(state)].windows(2).all(|pair| pair[0] == pair[1]);
+                    let choices = mdp.choices(state).take(if is_even { 1 } else { usize::MAX });
+                    for choice in choices.filter(|&choice| columns.amount[choice] != 0.0) {
+                        let label = if is_even { String::new() } else { format!("[{}] ", action(choice)) };
+                        writeln!(out, "  {label}{} : {};", guard(state), number(sign * columns.amount[choice]))?;
+                    }
+                }
+                writeln!(out, "endrewards")?;
+                written.push(name);
             }
-            writeln!(out, "endrewards")?;
-            written.push(rewards);
         }
         Ok(())
     }

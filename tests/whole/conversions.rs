@@ -41,6 +41,16 @@ fn prism_goes_both_ways() {
 }
 
 #[test]
+fn a_greatest_total_that_must_arrive_is_also_written_as_a_least_one() {
+    let (folder, property) = (Folder::new(), r#"R{"objective_negated"}min=? [ F "objective_target" ]"#);
+    let result = convert(&folder, "models:cliff_walking o.prism");
+    let mut helps = result["diagnostics"].as_array().unwrap().iter().map(|own| own["help"].to_string());
+    assert!(helps.any(|help| help.replace('\\', "").contains(property)), "{result}");
+    // One step up, eleven along and one down.
+    proved(&folder.json(&format!("solve o.prism --property '{property}'")), 13.0);
+}
+
+#[test]
 fn nothing_is_dropped_in_silence() {
     let folder = Folder::new();
     for (line, words) in [
