@@ -57,14 +57,18 @@ impl Predecessors {
 
 /// The states that can be reached from `start` by choices which pass `follows`.
 pub fn reachable(mdp: &Mdp, start: &[(u32, f64)], follows: impl Fn(usize, usize) -> bool) -> Vec<bool> {
-    let mut seen = vec![false; mdp.states()];
-    let mut found: Vec<usize> = start.iter().map(|entry| entry.0 as usize).collect();
-    found.iter().for_each(|&state| seen[state] = true);
-    let mut visited = 0;
-    while let Some(&state) = found.get(visited).filter(|_| found.len() < seen.len()) {
-        let next =
-            mdp.choices(state).filter(|&choice| follows(state, choice)).flat_map(|choice| mdp.successors(choice));
-        found.extend(next.filter(|&next| !std::mem::replace(&mut seen[next], true)));
+    let (mut seen, mut found) = (vec![false; mdp.states()], vec![0u32; mdp.states() + 1]);
+    // Whether a state is new is hard to predict, so each is written to the queue, and only a new one is counted.
+    let mut enter = |found: &mut [u32], count: usize, state: usize| {
+        found[count] = state as u32;
+        count + usize::from(!std::mem::replace(&mut seen[state], true))
+    };
+    let (mut count, mut visited) = (start.iter().fold(0, |count, own| enter(&mut found, count, own.0 as usize)), 0);
+    while visited < count && count < mdp.states() {
+        let state = found[visited] as usize;
+        for choice in mdp.choices(state).filter(|&choice| follows(state, choice)) {
+            count = mdp.successors(choice).fold(count, |count, next| enter(&mut found, count, next));
+        }
         visited += 1;
     }
     seen

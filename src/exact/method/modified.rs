@@ -90,16 +90,25 @@ struct Rows {
 
 impl Rows {
     fn follow(&mut self, mdp: &Mdp, rule: &[u32]) {
-        if self.rule != rule {
-            rule.clone_into(&mut self.rule);
-            self.lengths.clear();
-            self.lengths.extend(rule.iter().map(|&choice| mdp.transitions(choice as usize).len() as u32));
-            self.entries.clear();
-            self.entries.reserve_exact(self.lengths.iter().sum::<u32>() as usize);
-            for &choice in rule {
-                self.entries.extend(mdp.row(choice as usize).map(|(next, p)| (next as u32, p as f32)));
+        let length = |choice: u32| mdp.transitions(choice as usize).len() as u32;
+        let row = |choice: u32| mdp.row(choice as usize).map(|(next, p)| (next as u32, p as f32));
+        // Rows that keep their lengths are replaced where they lie, and all are written again from the first that does not.
+        let (mut kept, mut end) = (0, 0);
+        for ((&old, &new), &own) in self.rule.iter().zip(rule).zip(&self.lengths) {
+            if old != new {
+                if length(new) != own {
+                    break;
+                }
+                self.entries[end..].iter_mut().zip(row(new)).for_each(|(entry, new)| *entry = new);
             }
+            (kept, end) = (kept + 1, end + own as usize);
         }
+        rule.clone_into(&mut self.rule);
+        self.lengths.truncate(kept);
+        self.lengths.extend(rule[kept..].iter().map(|&choice| length(choice)));
+        self.entries.truncate(end);
+        self.entries.reserve_exact(self.lengths[kept..].iter().sum::<u32>() as usize);
+        rule[kept..].iter().for_each(|&choice| self.entries.extend(row(choice)));
     }
 }
 
