@@ -1,5 +1,5 @@
 //! The system's allocator, asking Linux for huge pages for large blocks. Tables are filled once and then read at random,
-//! so small pages cost many faults and many misses of the address cache: a tenth to a fifth of a large solve.
+//! so small pages cost many faults and many misses of the address cache: up to a tenth of a large solve.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 

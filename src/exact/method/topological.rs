@@ -1,10 +1,11 @@
 //! A total by sweeps over one run of states at a time, where successors tend to come first (Dai and Goldsmith,
-//! "Topological value iteration"). Costs are pushed down and then up by a small share of each value, so that the two
+//! "Topological value iteration"). Costs are pushed both down and up by a small share of each value, so that the two
 //! results pass the check of residuals before the sweeps have quite converged.
 
 use super::Effort;
-use crate::exact::bellman::{Advantage, Iterate, Problem};
+use crate::exact::bellman::{Iterate, Problem};
 use crate::exact::interval::Interval;
+use std::array::from_fn;
 use std::ops::Range;
 
 /// The push, as a share of the tolerance, in a run with cycles; and the least, which covers rounding.
@@ -14,41 +15,52 @@ const LEAST_PUSH: f64 = 1e-13;
 const TRIAL: usize = 40;
 const AFFORDABLE: f64 = 150.0;
 
+/// A value pushed down, and one pushed up. A sweep waits on memory and branches, so it makes both for the price of one.
+type Pair = [f64; 2];
+
 /// Gives up, with wide bounds, where some run converges slowly.
 pub fn run(problem: &Problem, iterate: &mut Iterate, effort: Effort) -> Interval {
+    let mut pairs: Vec<Pair> = iterate.values.iter().map(|&value| [value; 2]).collect();
     let (mut residuals, mut bounds) = (Vec::new(), Interval::EVERYTHING);
-    if settle(problem, &mut iterate.values, None, effort) {
-        let pass = problem.pass(iterate, &mut residuals, false);
-        let (low, below) = (problem.bounds(&iterate.values, pass).low, iterate.values.clone());
-        if low.is_finite() && settle(problem, &mut iterate.values, Some(&iterate.rule), effort) {
-            let pass = problem.pass(iterate, &mut residuals, true);
-            bounds = Interval::new(low, problem.bounds(&iterate.values, pass).high);
-            iterate.values.iter_mut().zip(below).for_each(|(value, below)| *value = value.midpoint(below));
-        }
+    if settle(problem, &mut pairs, effort) {
+        // The upper bound is for the rule that is greedy for the upper values, and the lower one for any rule.
+        let [high, low] = [1, 0].map(|side| {
+            iterate.values.iter_mut().zip(&pairs).for_each(|(value, pair)| *value = pair[side]);
+            let pass = problem.pass(iterate, &mut residuals, side == 0);
+            problem.bounds(&iterate.values, pass)
+        });
+        bounds = Interval::new(low.low, high.high);
     }
+    iterate.values.iter_mut().zip(pairs).for_each(|(value, [low, high])| *value = low.midpoint(high));
     bounds
 }
 
-/// From below over all choices, or from above under a rule. Says whether every run converged.
-fn settle(problem: &Problem, values: &mut [f64], rule: Option<&[u32]>, effort: Effort) -> bool {
-    let (mdp, last) = (problem.mdp, problem.mdp.states() - 1);
-    let choices = |state: usize| rule.map_or(mdp.choices(state), |rule| rule[state] as usize..rule[state] as usize + 1);
-    let side = if rule.is_some() { 1.0 } else { -1.0 };
-    // Gives the change as a share of the push.
-    let update = |values: &mut [f64], state: usize, push: f64| {
-        let mut least = f64::INFINITY;
-        for choice in choices(state) {
-            let Advantage { value, outflow, .. } = problem.advantage(values, state, choice);
-            least = if value < least * outflow { value / outflow } else { least };
+/// Sets a state's values from its successors', with waiting solved for. Gives the change as a share of the push.
+#[inline(always)]
+fn update(problem: &Problem, pairs: &mut [Pair], state: usize, push: f64) -> f64 {
+    let mut least = [f64::INFINITY; 2];
+    for choice in problem.mdp.choices(state) {
+        let (mut sums, mut outflow) = ([problem.cost[choice]; 2], 0.0);
+        for (next, probability) in problem.mdp.row(choice).filter(|entry| entry.0 != state) {
+            sums = from_fn(|side| sums[side] + probability * pairs[next][side]);
+            outflow += probability;
         }
-        let exact = values[state] + least;
-        let margin = push * exact.abs();
-        (std::mem::replace(&mut values[state], exact + side * margin) - values[state]).abs()
-            / margin.max(f64::MIN_POSITIVE)
-    };
+        let values = sums.map(|sum| sum / outflow);
+        least = from_fn(|side| if values[side] < least[side] { values[side] } else { least[side] });
+    }
+    let margins = least.map(|value| push * value.abs());
+    let new = [least[0] - margins[0], least[1] + margins[1]];
+    let old = std::mem::replace(&mut pairs[state], new);
+    let [low, high] = from_fn(|side| (new[side] - old[side]).abs() / (margins[side] + f64::MIN_POSITIVE));
+    if low > high { low } else { high }
+}
+
+/// Says whether every run converged.
+fn settle(problem: &Problem, pairs: &mut [Pair], effort: Effort) -> bool {
+    let (mdp, last) = (problem.mdp, problem.mdp.states() - 1);
     let (mut first, mut reach, mut allowed) = (0, 0, AFFORDABLE * last as f64);
     for state in 0..last {
-        let Range { start, end } = choices(state);
+        let Range { start, end } = mdp.choices(state);
         let onward = &mdp.targets[mdp.first_transition[start] as usize..mdp.first_transition[end] as usize];
         reach = onward
             .iter()
@@ -62,7 +74,7 @@ fn settle(problem: &Problem, values: &mut [f64], rule: Option<&[u32]>, effort: E
         for sweep in 1.. {
             let change = states
                 .clone()
-                .map(|state| update(values, state, push))
+                .map(|state| update(problem, pairs, state, push))
                 .fold(0.0, |top, own| if own > top { own } else { top });
             if change <= 0.25 || states.len() == 1 {
                 break;
