@@ -12,7 +12,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         paths.sort();
         let mut list = String::new();
         for path in paths {
-            writeln!(list, "({:?}, include_str!({path:?})),", path.file_stem().unwrap_or_default())?;
+            // The root is left to the compiler, as checkouts that share a build folder share this list.
+            let name = path.file_stem().unwrap_or_default().to_string_lossy();
+            let file = format!("/{folder}/{name}.mdp");
+            writeln!(list, r#"({name:?}, include_str!(concat!(env!("CARGO_MANIFEST_DIR"), {file:?}))),"#)?;
         }
         fs::write(Path::new(&env::var("OUT_DIR")?).join(format!("{folder}.rs")), format!("&[{list}]"))?;
     }
