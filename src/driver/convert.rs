@@ -70,8 +70,8 @@ pub fn convert(file: &Path, overrides: Overrides, format: Option<Format>) -> Res
         let is_hidden =
             format == Format::Cassandra && !observations.slots.is_empty() && observations.real_slot().is_none();
         let sight = is_hidden.then(|| hidden::sight(&lowered, &model.limits)).transpose()?;
-        Export::new(&lowered.program, tables, sight.as_deref())
-            .losses(format, &model.limits)
+        Export::new(&lowered.program, tables, sight.as_deref(), &model.limits)
+            .losses(format)
             .map(|losses| (losses, sight))
     };
     let (losses, sight) = prepare().map_err(|fault| model.error(fault))?;
@@ -82,8 +82,10 @@ pub fn convert(file: &Path, overrides: Overrides, format: Option<Format>) -> Res
 /// A picture, which is not meant to be read back.
 pub fn graph(file: &Path, overrides: &Overrides) -> Result<Conversion, Error> {
     let model = check(load(file, overrides)?)?;
-    let fits =
-        model.lowered.tables().and_then(|tables| Export::new(&model.lowered.program, tables, None).require_small());
+    let fits = model
+        .lowered
+        .tables()
+        .and_then(|tables| Export::new(&model.lowered.program, tables, None, &model.limits).require_small());
     fits.map_err(|fault| model.error(fault))?;
     Ok(Conversion { model, target: Target::Graph })
 }
@@ -91,13 +93,16 @@ pub fn graph(file: &Path, overrides: &Overrides) -> Result<Conversion, Error> {
 impl Conversion {
     fn export(&self) -> Option<(Format, Export<'_>)> {
         let Target::Theirs(format, lowered, sight) = &self.target else { return None };
-        Some((*format, Export::new(&lowered.program, lowered.at_last().1, sight.as_deref())))
+        Some((*format, Export::new(&lowered.program, lowered.at_last().1, sight.as_deref(), &self.model.limits)))
     }
 
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         match &self.target {
             Target::Ours(text) => out.write_all(text.as_bytes()),
-            Target::Graph => Export::new(self.model.lowered.at_last().0, self.model.lowered.at_last().1, None).dot(out),
+            Target::Graph => {
+                let last = self.model.lowered.at_last();
+                Export::new(last.0, last.1, None, &self.model.limits).dot(out)
+            }
             Target::Theirs(..) => self.export().map_or(Ok(()), |(format, export)| export.write(format, out)),
         }
     }

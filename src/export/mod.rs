@@ -20,6 +20,7 @@ pub struct Export<'a> {
     pub tables: &'a Tables,
     /// For Cassandra's format, where there are observations.
     pub sight: Option<&'a Sight>,
+    limits: &'a Limits,
     /// The states in the order in which they are written, and each one's place in that.
     order: Vec<usize>,
     ranks: Vec<usize>,
@@ -38,17 +39,17 @@ fn number(x: f64) -> String {
 }
 
 impl<'a> Export<'a> {
-    pub fn new(program: &'a Program, tables: &'a Tables, sight: Option<&'a Sight>) -> Self {
+    pub fn new(program: &'a Program, tables: &'a Tables, sight: Option<&'a Sight>, limits: &'a Limits) -> Self {
         let (order, mut ranks, mut actions) =
             (tables.states.sorted(), vec![0; tables.mdp.states()], tables.actions.clone());
         order.iter().enumerate().for_each(|(rank, &state)| ranks[state] = rank);
         actions.sort_unstable();
         actions.dedup();
-        Self { program, tables, sight, order, ranks, actions }
+        Self { program, tables, sight, limits, order, ranks, actions }
     }
 
     /// What this format loses, or why it cannot be written at all.
-    pub fn losses(&self, format: Format, limits: &Limits) -> Result<Vec<Diagnostic>, Diagnostic> {
+    pub fn losses(&self, format: Format) -> Result<Vec<Diagnostic>, Diagnostic> {
         let (program, mut all) = (self.program, Vec::new());
         all.extend(program.policy.as_ref().map(|own| lost("a policy", Some(own.span), "it is left out")));
         all.extend(
@@ -72,7 +73,7 @@ impl<'a> Export<'a> {
         match format {
             Format::Prism => all.extend(self.prism_losses()),
             Format::Cassandra => all.extend(self.tabular_losses().into_iter().chain(self.cassandra_losses())),
-            Format::Arrays => all.extend(self.require_room(limits).map(|()| self.tabular_losses())?),
+            Format::Arrays => all.extend(self.require_room(self.limits).map(|()| self.tabular_losses())?),
         }
         Ok(all)
     }

@@ -2,6 +2,7 @@
 
 use super::{Export, lost, number};
 use crate::diagnostic::Diagnostic;
+use crate::exact::Judge;
 use crate::import::Names;
 use crate::model::tables::Columns;
 use crate::program::measure::{Measure, MeasureKind, Relation};
@@ -42,9 +43,9 @@ impl Asked<'_> {
     }
 }
 
-impl<'a> Export<'a> {
+impl Export<'_> {
     /// Each measure. One whose amount is a cost takes that one's name.
-    fn asked(&self) -> Vec<Asked<'a>> {
+    fn asked(&self) -> Vec<Asked<'_>> {
         let (program, mut names) = (self.program, Names::without("init deadlock"));
         let costs: Vec<String> = program.reports.iter().map(|report| names.fresh(&report.0)).collect();
         let first = program.measures().count() - costs.len();
@@ -54,19 +55,20 @@ impl<'a> Export<'a> {
             .map(|_| "objective")
             .chain(program.constraints.iter().map(|own| &*own.name))
             .chain(costs.iter().map(String::as_str));
+        let is_open_ended =
+            |own: &Measure| own.kind == MeasureKind::Total && own.target.is_some() && own.steps.is_none();
+        let must_arrive = program.objective.as_ref().is_some_and(|own| is_open_ended(&own.measure))
+            && Judge::new(program, self.tables, self.limits).never(0) < 0.0;
         let term = |measure: &Measure| measure.amount.as_ref().map(|own| own.term);
-        let one = |(at, ((measure, columns), name)): (usize, ((&'a Measure, &'a Columns), &str))| {
+        let one = |(at, ((measure, columns), name)): (usize, ((_, _), &str))| {
             let cost = at
                 .checked_sub(first)
                 .or_else(|| program.reports.iter().position(|report| term(&report.1) == term(measure)));
             let rewards = cost.map_or_else(|| names.fresh(name), |cost| costs[cost].clone());
-            let is_maximized = at == 0 && program.objective.as_ref().is_some_and(|own| own.maximize);
-            let is_open_ended = measure.target.is_some() && measure.steps.is_none();
-            let must_arrive = is_maximized && is_open_ended && columns.amount.iter().any(|&amount| amount < 0.0);
             Asked {
                 measure,
                 columns,
-                negated: must_arrive.then(|| names.fresh(&format!("{rewards}_negated"))),
+                negated: (at == 0 && must_arrive).then(|| names.fresh(&format!("{rewards}_negated"))),
                 names: [rewards, names.fresh(&format!("{name}_target")), names.fresh(&format!("{name}_avoided"))],
             }
         };
@@ -75,12 +77,12 @@ impl<'a> Export<'a> {
 
     /// The property that asks what the model does.
     pub fn property(&self) -> Option<String> {
-        self.property_of(None)
+        self.property_of(&self.asked(), None)
     }
 
     /// With `negated` rewards, it asks for the least total of those.
-    fn property_of(&self, negated: Option<&str>) -> Option<String> {
-        let (asked, objective) = (self.asked(), self.program.objective.as_ref()?);
+    fn property_of(&self, asked: &[Asked], negated: Option<&str>) -> Option<String> {
+        let objective = self.program.objective.as_ref()?;
         let question = if self.program.actions.slots.is_empty() {
             "=?"
         } else if objective.maximize && negated.is_none() {
@@ -118,11 +120,11 @@ impl<'a> Export<'a> {
                 "it is written as it is: sarl reads it, and PRISM itself refuses it",
             )
         }));
-        for own in asked.iter().filter(|own| own.negated.is_some()) {
-            all.extend(self.property_of(own.negated.as_deref()).map(|property| {
-                let instead = format!("PRISM and Storm make it +inf, so ask them `{property}` and change the sign");
-                lost("that never arriving is worth -inf", Some(own.measure.span), &instead)
-            }));
+        if let Some(Asked { measure, negated: Some(negated), .. }) = asked.first()
+            && let Some(property) = self.property_of(&asked, Some(negated))
+        {
+            let instead = format!("PRISM and Storm make it +inf, so ask them `{property}` and change the sign");
+            all.push(lost("that never arriving is worth -inf", Some(measure.span), &instead));
         }
         let instead =
             "each state that it can start in is written as initial, and sarl would read them as equally likely";

@@ -51,6 +51,15 @@ fn a_greatest_total_that_must_arrive_is_also_written_as_a_least_one() {
 }
 
 #[test]
+fn a_loss_after_the_end_does_not_make_never_arriving_the_worst() {
+    let model = "states a, b\nactions stay, go\ntransition[stay] = identity\ntransition[go] = [[0, 1], [0, 1]]\ncost c = [[0, 1], [-1, -1]]\nmaximize total(c, until = state == b)";
+    let folder = Folder::with(model);
+    let warnings = said(&convert(&folder, "m.mdp o.prism"));
+    assert!(warnings.contains("a negative reward") && !warnings.contains("never arriving"), "{warnings}");
+    assert!(!folder.read("o.prism").contains("_negated"));
+}
+
+#[test]
 fn nothing_is_dropped_in_silence() {
     let folder = Folder::new();
     for (line, words) in [
