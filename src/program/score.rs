@@ -60,8 +60,7 @@ fn ratio(graph: &mut Graph, a: Term, b: Term) -> Term {
 }
 
 /// `∂ log p(outcome) / ∂ argument`, for each argument.
-fn partials(graph: &mut Graph, draw: u32, outcome: Term) -> Vec<Term> {
-    let Draw { law, arguments, .. } = &graph.draws()[draw as usize].clone();
+fn partials(graph: &mut Graph, number: u32, Draw { law, arguments, .. }: &Draw, outcome: Term) -> Vec<Term> {
     let (one, x, first) = (Term::real(1.0), graph.as_real(outcome), arguments[0]);
     let is = |graph: &mut Graph, at: usize| {
         let holds = graph.apply(Opcode::Equal, outcome, Term::count(at));
@@ -107,7 +106,7 @@ fn partials(graph: &mut Graph, draw: u32, outcome: Term) -> Vec<Term> {
             };
             let weights: Vec<Term> = arguments.iter().map(weight).collect();
             let total = sum(graph, &weights);
-            graph.weights.insert(draw, weights.clone());
+            graph.weights.insert(number, weights.clone());
             let partial = |(at, &weight): (usize, &Term)| {
                 let (is_drawn, chance) = (is(graph, at), graph.apply(Divide, weight, total));
                 graph.apply(SubtractReal, is_drawn, chance)
@@ -143,7 +142,7 @@ pub fn add_scores(graph: &mut Graph, routine: &mut Routine, amounts: &[Term], pa
             continue;
         }
         graph.here = draw.span;
-        let partials = partials(graph, number, Term::Node(id));
+        let partials = partials(graph, number, &draw, Term::Node(id));
         for (score, &param) in routine.scores.iter_mut().zip(params) {
             let product = |(&argument, &partial): (&Term, &Term)| match derivative(graph, argument, param) {
                 ZERO => ZERO,

@@ -23,19 +23,21 @@ pub fn run(problem: &Problem, iterate: &mut Iterate, effort: Effort) -> Interval
     let mut pairs: Vec<Pair> = iterate.values.iter().map(|&value| [value; 2]).collect();
     let (mut residuals, mut bounds) = (Vec::new(), Interval::EVERYTHING);
     if settle(problem, &mut pairs, effort) {
-        // The upper bound is for the rule that is greedy for the upper values, and the lower one for any rule.
-        let [high, low] = [1, 0].map(|side| {
+        let mut check = |side: usize, frozen: bool| {
             iterate.values.iter_mut().zip(&pairs).for_each(|(value, pair)| *value = pair[side]);
-            let pass = problem.pass(iterate, &mut residuals, side == 0);
+            let pass = problem.pass(iterate, &mut residuals, frozen);
             problem.bounds(&iterate.values, pass)
-        });
-        bounds = Interval::new(low.low, high.high);
+        };
+        // The upper bound is for the rule that is greedy for the upper values, and the lower one for any rule.
+        let high = check(1, false).high;
+        bounds = Interval::new(check(0, true).low, high);
     }
     iterate.values.iter_mut().zip(pairs).for_each(|(value, [low, high])| *value = low.midpoint(high));
     bounds
 }
 
 /// Sets a state's values from its successors', with waiting solved for. Gives the change as a share of the push.
+/// It only proposes, and so goes without the kernel's differences and its bound on rounding.
 #[inline(always)]
 fn update(problem: &Problem, pairs: &mut [Pair], state: usize, push: f64) -> f64 {
     let mut least = [f64::INFINITY; 2];
