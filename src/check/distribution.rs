@@ -5,6 +5,7 @@ use super::scope::Scope;
 use super::value::{Scalar, Type, Value, describe_shape};
 use crate::catalog::calls;
 use crate::diagnostic::{Checked, Code, Span, words};
+use crate::program::counts::USUAL_CUT;
 use crate::program::graph::{Draw, Term};
 use crate::program::law::{Law, LawFault};
 use crate::program::rows::Rows;
@@ -138,13 +139,16 @@ impl<'a> Checker<'a, '_> {
         let mut outcomes = Vec::new();
         let listed = match law {
             Law::Bernoulli | Law::Between => law.validate(&words).and(Err(LawFault::TooMany)),
-            _ => law.list(&words, MOST_LISTED, &mut outcomes),
+            _ => law.list(&words, USUAL_CUT, MOST_LISTED, &mut outcomes),
         };
         match listed {
-            Ok(rescaled) => {
-                self.rescaled.note(rescaled, span);
+            Ok(listed) => {
+                self.rescaled.note(listed.rescaled, span);
                 let mut rows = Rows::default();
                 rows.push(outcomes.iter().copied());
+                if !listed.truncation.is_whole() {
+                    rows.source = law.count(&words).map(|count| (count, listed.truncation));
+                }
                 distribution.law = Law::Rows(Arc::new(rows));
                 distribution.arguments = vec![Term::Integer(0)];
             }

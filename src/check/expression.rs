@@ -258,7 +258,11 @@ impl<'a> Checker<'a, '_> {
     }
 
     fn require_coverage(&mut self, of: Scalar, covered: &HashMap<i64, Span>, span: Span) -> Checked<()> {
-        let (low, high) = self.graph.range(of.term);
+        let (least, greatest) = self.graph.range(of.term);
+        if (least..=greatest).all(|value| covered.contains_key(&value)) {
+            return Ok(());
+        }
+        let (low, high) = self.graph.range_within_cuts(of.term);
         let mut missing = (low..=high).filter(|value| !covered.contains_key(value));
         let show = |value: i64| match of.ty {
             Type::Named(list) => {
@@ -269,6 +273,7 @@ impl<'a> Checker<'a, '_> {
         };
         let shown: Vec<String> = missing.by_ref().take(5).map(show).collect();
         if shown.is_empty() {
+            self.graph.bounded_by_cut.get_or_insert(span);
             return Ok(());
         }
         let more = if missing.next().is_some() { ", among others" } else { "" };

@@ -7,6 +7,9 @@ use crate::program::arithmetic::Opcode;
 use crate::program::graph::Term;
 use crate::syntax::ast::{Clause, Expr, ExprKind, Name};
 
+/// A loop whose end is a draw is unrolled only up to the draw's usual cut, unless its whole range is this short.
+const LONGEST_BEYOND_CUT: i64 = 1000;
+
 /// Is given the condition under which the present round counts.
 pub type Visit<'v, 'a, 'b> = &'v mut dyn FnMut(&mut Checker<'a, 'b>, Term) -> Checked<()>;
 
@@ -38,7 +41,14 @@ impl<'a, 'b> Checker<'a, 'b> {
     /// Visits each value that the range can hold. Where its ends vary, that is every value between their bounds.
     pub fn repeat(&mut self, variable: &'a Name, over: &'a Expr, visit: Visit<'_, 'a, 'b>) -> Checked<()> {
         let [first, last] = self.range(over)?;
-        let (lowest, highest) = (self.graph.range(first.term).0, self.graph.range(last.term).1);
+        let (mut lowest, mut highest) = (self.graph.range(first.term).0, self.graph.range(last.term).1);
+        if highest.saturating_sub(lowest) > LONGEST_BEYOND_CUT {
+            let within_cuts = (self.graph.range_within_cuts(first.term).0, self.graph.range_within_cuts(last.term).1);
+            if within_cuts != (lowest, highest) {
+                (lowest, highest) = within_cuts;
+                self.graph.bounded_by_cut.get_or_insert(over.span);
+            }
+        }
         if lowest == i64::MIN || highest == i64::MAX {
             let help = "bound it with constants, as in `0..min(k, 100)`";
             return self.error(

@@ -68,7 +68,7 @@ impl<'a> Checker<'a, '_> {
                 Scalar::integer(self.graph.unary(Floor, quotient.term))
             }
             Operator::FloorDivide => Scalar::integer(self.at(span).apply(FloorDivide, a.term, b.term)),
-            Operator::Power if self.graph.range(b.term).0 < 0 => self.in_reals(PowerReal, a, b, span),
+            Operator::Power if self.graph.range_within_cuts(b.term).0 < 0 => self.in_reals(PowerReal, a, b, span),
             Operator::Power => self.arithmetic([Power, PowerReal], a, b, span),
             Operator::Compare(comparison) => self.compare(comparison, a, b, span),
             Operator::And | Operator::Or => unreachable!("`chain` takes these"),

@@ -255,7 +255,7 @@ impl<'a> Checker<'a, '_> {
             self.scalar(expr)?
         };
         self.require(term, Scope::Observation, expr.span)?;
-        let (low, high) = self.graph.range(term);
+        let (low, high) = self.graph.range_within_cuts(term);
         let domain = match ty {
             Type::Bool => Domain::Bool,
             Type::Integer => Domain::Range(low.max(i64::MIN + 1), high),

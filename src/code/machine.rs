@@ -4,8 +4,9 @@
 use super::execute::execute;
 use super::{Code, Draw, FIRST_DRAW, Register, Site, Stage};
 use crate::program::arithmetic::{UNDEFINED, Word};
+use crate::program::counts::{Truncation, USUAL_CUT};
 use crate::program::graph::{Op, Source};
-use crate::program::law::LawFault;
+use crate::program::law::{LawFault, is_dust};
 use crate::program::noise::Noise;
 use aligned_vec::AVec;
 use std::array::from_fn;
@@ -27,6 +28,20 @@ pub enum Ending<'p, const L: usize> {
     Fault(usize, DrawFault),
 }
 
+/// A draw that was made on the way to a branch.
+#[derive(Clone, Copy, Debug)]
+pub struct Drawn {
+    /// Its position among the graph's draws.
+    pub draw: u32,
+    pub value: i64,
+    /// Whether the value stands for all smaller ones too.
+    pub stands_for_smaller: bool,
+    /// Present where the value stands for all greater ones too: the ratio by which their probabilities fall.
+    pub tail_ratio: Option<f64>,
+    /// Whether the value lies beyond the usual cut.
+    pub is_far: bool,
+}
+
 /// A draw whose outcomes are being gone through, by lane. A lane that does not get here has none.
 #[derive(Clone)]
 struct Fork<const L: usize> {
@@ -35,6 +50,8 @@ struct Fork<const L: usize> {
     longest: usize,
     /// Of the path that leads here.
     probabilities: [f64; L],
+    /// The draw that each lane makes here, and what its outcomes leave out.
+    draws: [Option<(u32, Truncation)>; L],
 }
 
 #[derive(Clone)]
@@ -48,6 +65,10 @@ pub struct Machine<'a, const L: usize = 1> {
     pub work: u64,
     /// A draw whose probabilities had to be rescaled, and their sum.
     pub rescaled: Option<(u32, f64)>,
+    /// The earliest draw with a probability that looks like rounding dust, and the least such probability.
+    pub dust: Option<(u32, f64)>,
+    /// Listing cuts an endless tail where less than this remains.
+    pub cut: f64,
 }
 
 /// The registers of one lane.
@@ -81,6 +102,11 @@ impl Lane<'_> {
             .filter(|&register| (register as usize) < self.code.registers.len())
             .map_or(0, |register| self.word(register))
     }
+}
+
+/// Picks between two findings of dust in a way that does not depend on the order in which they were found.
+pub fn earlier_dust(a: Option<(u32, f64)>, b: Option<(u32, f64)>) -> Option<(u32, f64)> {
+    a.into_iter().chain(b).min_by_key(|&(draw, probability)| (draw, probability.to_bits()))
 }
 
 impl<'a> Machine<'a> {
@@ -128,10 +154,13 @@ impl<'a, const L: usize> Machine<'a, L> {
             .map(|draw| draw.arguments.len())
             .max()
             .unwrap_or(0);
-        let fork = Fork { outcomes: from_fn(|_| Vec::new()), next: 0, longest: 0, probabilities: [0.0; L] };
+        let outcomes = from_fn(|_| Vec::new());
+        let fork = Fork { outcomes, next: 0, longest: 0, probabilities: [0.0; L], draws: [None; L] };
         let (registers, forks) =
             (AVec::from_iter(0, code.registers.iter().map(|&word| [word; L])), vec![fork; code.sites.len()]);
-        let mut machine = Self { code, registers, arguments: vec![0; widest], forks, work: 0, rescaled: None };
+        let arguments = vec![0; widest];
+        let mut machine =
+            Self { code, registers, arguments, forks, work: 0, rescaled: None, dust: None, cut: USUAL_CUT };
         machine.run(Stage::Params);
         machine
     }
@@ -258,15 +287,40 @@ impl<'a, const L: usize> Machine<'a, L> {
         }
     }
 
+    /// The draws on the way to the branch that a lane has just finished.
+    #[inline]
+    pub fn drawn(&self, lane: usize) -> impl Iterator<Item = Drawn> + Clone {
+        self.forks.iter().filter(|fork| fork.longest > 0).filter_map(move |fork| {
+            let (draw, truncation) = fork.draws[lane]?;
+            let position = fork.next - 1;
+            let later = fork.outcomes[lane].len().checked_sub(fork.next)?;
+            Some(Drawn {
+                draw,
+                value: fork.outcomes[lane][position].0,
+                stands_for_smaller: position == 0 && truncation.is_cut_below,
+                tail_ratio: if later == 0 { truncation.ratio_above } else { None },
+                is_far: later < truncation.beyond_usual,
+            })
+        })
+    }
+
     #[inline]
     fn list(&mut self, site: &'a Site, depth: usize, lane: usize, is_live: bool, most: usize) -> Result<(), DrawFault> {
         self.forks[depth].outcomes[lane].clear();
         let drawn = if is_live { self.prepare(site, lane)? } else { None };
-        let Fork { outcomes, longest, .. } = &mut self.forks[depth];
+        let Fork { outcomes, longest, draws, .. } = &mut self.forks[depth];
+        draws[lane] = None;
         if let Some(draw) = drawn {
-            let listed = draw.law.list(&self.arguments[..draw.arguments.len()], most, &mut outcomes[lane]);
-            if let Some(sum) = listed.map_err(|fault| DrawFault { draw: draw.id, fault: Some(fault) })? {
+            let listed = draw.law.list(&self.arguments[..draw.arguments.len()], self.cut, most, &mut outcomes[lane]);
+            let listed = listed.map_err(|fault| DrawFault { draw: draw.id, fault: Some(fault) })?;
+            draws[lane] = Some((draw.id, listed.truncation));
+            if let Some(sum) = listed.rescaled {
                 self.rescaled.get_or_insert((draw.id, sum));
+            }
+            if !draw.law.may_be_cut()
+                && let Some(&(_, probability)) = outcomes[lane].iter().find(|outcome| is_dust(outcome.1))
+            {
+                self.dust = earlier_dust(self.dust, Some((draw.id, probability)));
             }
         } else if is_live {
             outcomes[lane].push((0, 1.0));

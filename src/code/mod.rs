@@ -10,7 +10,7 @@ mod exponential;
 mod lower;
 mod machine;
 
-pub use machine::{DrawFault, Ending, Lane, Machine};
+pub use machine::{DrawFault, Drawn, Ending, Lane, Machine, earlier_dust};
 
 use crate::program::arithmetic::{Divisor, Opcode, Word};
 use crate::program::graph::Term;

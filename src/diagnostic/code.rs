@@ -68,6 +68,8 @@ codes! {
     Slow = "W012",
     Lenient = "W013",
     Lost = "W014",
+    Assumed = "W015",
+    Dust = "W016",
 }
 
 impl Code {

@@ -166,6 +166,7 @@ impl Model {
 
 impl Solution<'_> {
     /// Probabilities: steps by states by actions, and whether the steps are those of a horizon. `None` if the result is no table.
+    /// A policy with memory gives only its first step, as a horizon of 1: [`Solution::policy_csv`] has all of it.
     pub fn policy_array(&self) -> Result<Option<(Array3<f64>, bool)>, Error> {
         let (lowered, limits) = (&self.model.lowered, &self.model.limits);
         let (Some(policy), Ok(tables)) =
@@ -187,7 +188,7 @@ impl Solution<'_> {
                     .for_each(|(choice, chance)| chances[[step, rank, tables.actions[choice] as usize]] = chance);
             }
         }
-        Ok(Some((chances, matches!(policy, Policy::Timed(_)))))
+        Ok(Some((chances, !matches!(policy, Policy::Stationary(_)))))
     }
 
     /// By state, what `--values-out` saves.

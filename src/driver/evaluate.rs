@@ -59,12 +59,12 @@ impl Model {
             let (tables, file) = (self.lowered.tables()?, sources.open(Origin::of_argument(path), &self.limits)?);
             let (policy, warning) = policy_file::read(program, tables, file, sources.text(file), &self.limits)?;
             warnings.extend(warning);
-            match &policy {
-                Policy::Timed(rules) if steps.is_none_or(|steps| steps > rules.len() as u64) => {
+            match policy.steps() {
+                Some(length) if steps.is_none_or(|steps| steps > length as u64) => {
                     let needed = steps.map_or("for ever".into(), |steps| format!("for {}", words::grouped(steps)));
                     Err(Diagnostic::new(
                         Code::Policy,
-                        format!("this policy lasts {}, but is needed {needed}", words::count(rules.len(), "step")),
+                        format!("this policy lasts {}, but is needed {needed}", words::count(length, "step")),
                     )
                     .label(Span::new(file, 0..0), "it depends on the step")
                     .help("use the horizon that it was solved for, or remove its `step` column"))

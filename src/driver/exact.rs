@@ -3,13 +3,17 @@
 use super::model::Model;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, words};
-use crate::exact::{self, Attainment, Conflict, Effort, Interval, Judge};
+use crate::exact::{self, Attainment, Conflict, Eased, Effort, Interval, Judge};
 use crate::limits::Limit;
+use crate::model::policy::Policy;
 use crate::program::Program;
-use crate::program::measure::{MeasureKind, Objective};
+use crate::program::measure::{Measure, MeasureKind, Objective};
 use crate::report::solution::{Answer, Graded, Status};
 use crate::watch::{self, Narrowing};
 use std::time::Instant;
+
+/// A value is shown if it is known to this share of itself, or to the tolerance if that is looser.
+const ROUGHEST_VALUE: f64 = 1e-6;
 
 pub(super) fn exactly(model: &Model, effort: Effort, seed: u64, answer: &mut Answer) -> Result<(), Limit> {
     let ((program, tables), began) = (model.lowered.at_last(), Instant::now());
@@ -27,6 +31,7 @@ pub(super) fn exactly(model: &Model, effort: Effort, seed: u64, answer: &mut Ans
         Err(conflict) => {
             answer.status = Status::Infeasible;
             answer.diagnostics.push(infeasible(program, &conflict));
+            answer.diagnostics.extend(conflict.assumes_free_loop.then(|| free_loop(judge.quantities[0].measure)));
             return Ok(());
         }
     };
@@ -34,42 +39,119 @@ pub(super) fn exactly(model: &Model, effort: Effort, seed: u64, answer: &mut Ans
     let is_close = judge.is_close(0, optimum.bounds, effort.tolerance);
     answer.status = if is_attained && is_close { Status::Optimal } else { Status::Limit };
     answer.bounds = Some(optimum.bounds);
-    program.objective.iter().for_each(|objective| remark(objective, &optimum, is_close, effort.deadline, answer));
+    if let Some(objective) = &program.objective {
+        match shortfall(&judge, &optimum, is_close, effort.deadline) {
+            Some(warning) => answer.diagnostics.extend([warning.label(objective.measure.span, "this objective")]),
+            None => answer.notes.extend(infinity_note(objective, optimum.bounds)),
+        }
+        answer.diagnostics.extend(needs_memory(&optimum.policy, objective));
+        answer.diagnostics.extend(optimum.assumes_free_loop.then(|| free_loop(&objective.measure)));
+        answer.diagnostics.extend(eased_constraints(program, &optimum.eased));
+        answer.diagnostics.extend(bounded_by_cut(program));
+    }
     if optimum.attainment != Attainment::Unknown {
+        let grace = Effort { deadline: effort.deadline.with_grace(), ..effort };
         let reports = (1 + program.constraints.len()..judge.quantities.len())
-            .map(|report| Ok(judge.evaluate(&optimum.policy, report, effort)?.bounds));
+            .map(|report| Ok(judge.evaluate(&optimum.policy, report, grace)?.bounds));
         let reports = reports.collect::<Result<_, Limit>>()?;
         let exact::Optimum { policy, valuation, constraints, multipliers, .. } = optimum;
-        answer.runs.push(Graded {
-            seed,
-            policy,
-            objective: Some(valuation),
-            constraints,
-            multipliers,
-            reports,
-            ..Graded::default()
-        });
+        let objective = Some(valuation);
+        let mut graded = Graded { seed, policy, objective, constraints, multipliers, reports, ..Graded::default() };
+        withhold_rough_values(&judge, &mut graded, effort.tolerance);
+        answer.runs.push(graded);
     }
     answer.seconds.evaluate = began.elapsed().as_secs_f64() - answer.seconds.solve;
     Ok(())
 }
 
-fn remark(objective: &Objective, optimum: &exact::Optimum, is_close: bool, deadline: Deadline, answer: &mut Answer) {
-    let warning = match optimum.attainment {
-            Attainment::Approached => Diagnostic::new(Code::NotStationary, "no stationary policy was found that attains the optimum exactly")
-                .help("the one returned comes within tolerance by taking some actions very rarely, so it takes very long to show its value")
-                .help("to have a practical policy, toss a coin once, or add a state variable that remembers which part to be in"),
-            Attainment::Missed => Diagnostic::new(Code::NotStationary, "no stationary policy was found that attains the optimum")
-                .help("`bounds` hold the optimum, which needs a memory or one toss of a coin; the value shown is that of the policy returned")
-                .help("add a state variable that remembers the toss, or whether a constraint's target has been reached"),
-            Attainment::Attained if is_close => return answer.notes.extend(infinity_note(objective, optimum.bounds)),
-            _ if deadline.has_passed() => {
-                Diagnostic::new(Code::Unproved, "time ran out before the bounds met the tolerance").help("the bounds hold; raise `--time-limit` to narrow them")
-            }
-            _ => Diagnostic::new(Code::Unproved, "the bounds did not meet the tolerance, for want of precision")
-                .help("the bounds hold; pass a looser `--option tolerance=...`, or bring the model's numbers nearer to one another in size"),
-        };
-    answer.diagnostics.push(warning.label(objective.measure.span, "this objective"));
+/// Says why the answer is not an attained and proved optimum, if it is not.
+fn shortfall(judge: &Judge, optimum: &exact::Optimum, is_close: bool, deadline: Deadline) -> Option<Diagnostic> {
+    let warning = |code, message: &str, help: &str| Some(Diagnostic::new(code, message).help(help));
+    match optimum.attainment {
+        Attainment::Attained if is_close => None,
+        Attainment::Approached if is_close => warning(
+            Code::NotStationary,
+            "no stationary policy was found that attains the optimum exactly",
+            "the one returned comes within tolerance by entering a loop very rarely and going round it very often, \
+             so it takes very long to show its value",
+        ),
+        Attainment::Unbounded => warning(
+            Code::Unproved,
+            "the objective seems to have no bound: some loops improve it and keep the constraints",
+            "the value shown is that of the policy returned; bound the number of steps with a further constraint",
+        ),
+        _ if deadline.has_passed() => warning(
+            Code::Unproved,
+            "time ran out before the bounds met the tolerance",
+            "the bounds hold; raise `--time-limit` to narrow them",
+        ),
+        _ => Some(imprecise(judge, "the bounds did not meet the tolerance")),
+    }
+}
+
+/// Says why bounds are wide though there was time, and what would narrow them.
+pub(super) fn imprecise(judge: &Judge, subject: &str) -> Diagnostic {
+    let has_tails =
+        judge.mdp.uncertainty.tail > 0.0 || judge.quantities.iter().any(|quantity| quantity.columns.is_unbounded);
+    if has_tails {
+        Diagnostic::new(Code::Unproved, format!("{subject}: the far tail of a draw may change the value"))
+            .help("the bounds hold; cap the draw where the model reads it, as in `min(k, 50)`")
+    } else {
+        Diagnostic::new(Code::Unproved, format!("{subject}, for want of precision")).help(
+            "the bounds hold; pass a looser `--option tolerance=...`, or bring the model's numbers nearer to one \
+             another in size",
+        )
+    }
+}
+
+fn needs_memory(policy: &Policy, objective: &Objective) -> Option<Diagnostic> {
+    let policy = policy.memory()?;
+    let what = match (policy.tosses_a_coin(), policy.switches()) {
+        (true, true) => "tosses a coin once, and remembers the result and which targets it has reached",
+        (true, false) => "tosses a coin once, and remembers the result",
+        (false, _) => "remembers which targets it has reached",
+    };
+    let message = format!("no stationary policy was found that attains the optimum, so the one returned {what}");
+    let help = "its first step alone is not the policy: `--policy-out` saves all of it, and JSON has it in `memories`";
+    Some(Diagnostic::new(Code::NotStationary, message).label(objective.measure.span, "this objective").help(help))
+}
+
+fn free_loop(measure: &Measure) -> Diagnostic {
+    Diagnostic::new(Code::Assumed, "a loop whose amounts cancel to within rounding is taken to be free")
+        .label(measure.span, "the bounds on this assume so")
+        .help("if going round it really gains something, however little, the total has no bound")
+}
+
+fn eased_constraints(program: &Program, eased: &[Eased]) -> Option<Diagnostic> {
+    const MOST_NAMED: usize = 6;
+    let constraints = || eased.iter().map(|eased| &program.constraints[eased.constraint]);
+    let excess = eased.iter().map(|eased| eased.excess).reduce(f64::max)?;
+    let message = format!(
+        "the constraints leave no room to spare, and are taken to hold within rounding: {} may be missed by {}",
+        words::quoted_list(constraints().map(|constraint| &constraint.name), MOST_NAMED),
+        words::significant(1.05 * excess, 2)
+    );
+    let warning = Diagnostic::new(Code::Assumed, message)
+        .help("the bound on the policy's side is proved for the constraints eased by that much")
+        .help("remove a constraint that repeats others, or move a bound away from the edge of what can be met");
+    Some(constraints().take(MOST_NAMED).fold(warning, |warning, constraint| warning.label(constraint.span, "no room")))
+}
+
+pub(super) fn bounded_by_cut(program: &Program) -> Option<Diagnostic> {
+    let warning = Diagnostic::new(Code::Assumed, "this goes only as far as a draw gets with a probability of 1e-15")
+        .label(program.graph.bounded_by_cut?, "bounded by a draw")
+        .help("the bounds take any greater draw to act as the last one covered; write `min(k, 50)` to choose the end");
+    Some(warning)
+}
+
+/// The middle of a wide range is no policy's value, so such a value is left out.
+pub(super) fn withhold_rough_values(judge: &Judge, graded: &mut Graded, tolerance: f64) {
+    let objective = graded.objective.iter_mut().map(|objective| &mut objective.bounds);
+    for (measure, bounds) in objective.chain(&mut graded.constraints).chain(&mut graded.reports).enumerate() {
+        if !judge.is_close(measure, *bounds, tolerance.max(ROUGHEST_VALUE)) {
+            *bounds = Interval::EVERYTHING;
+        }
+    }
 }
 
 pub(super) fn infeasible(program: &Program, conflict: &Conflict) -> Diagnostic {

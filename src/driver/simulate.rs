@@ -22,6 +22,8 @@ use std::io::{self, Write};
 pub struct Trajectory<'a> {
     model: &'a Model,
     saved: Option<&'a Policy>,
+    /// What a saved policy with memory now holds in it.
+    mode: usize,
     pub(super) simulator: Simulator<'a>,
     agent: Option<usize>,
     /// Of the last step: the costs, and then the first measure's amount.
@@ -44,9 +46,11 @@ impl<'a> Trajectory<'a> {
         support::of_observations(model)?;
         let (mut simulator, mut rng) = (Simulator::new(program, routines), stream(seed, 0));
         simulator.reset(&mut rng).map_err(|fault| *fault)?;
+        let mode = saved.and_then(Policy::memory).map_or(0, |policy| policy.draw_first_mode(rng.random()));
         Ok(Self {
             model,
             saved,
+            mode,
             simulator,
             rng,
             step: 0,
@@ -80,11 +84,13 @@ impl<'a> Trajectory<'a> {
 
     pub(super) fn choose(&mut self) -> Result<(), Fault> {
         let (model, simulator, rng) = (self.model, &mut self.simulator, &mut self.rng);
-        match (self.saved.and_then(|policy| policy.at(self.step)), &model.dynamics[model.program.regimes.len()].tables)
-        {
+        let mode = self.saved.and_then(Policy::memory).map(|policy| &policy.modes[self.mode]);
+        let rule = mode.map(|mode| &mode.policy).or(self.saved).and_then(|policy| policy.at(self.step));
+        match (rule, &model.dynamics[model.program.regimes.len()].tables) {
             (Some(rule), Ok(tables)) => {
-                let choice =
-                    rule.draw(&tables.mdp, tables.states.find_point(&simulator.state).unwrap_or(0), rng.random());
+                let state = tables.states.find_point(&simulator.state).unwrap_or(0);
+                let choice = rule.draw(&tables.mdp, state, rng.random());
+                self.mode = mode.map_or(0, |mode| mode.next[state] as usize);
                 simulator.action = tables.action_point(&model.program, choice);
                 simulator.offer()?;
             }

@@ -70,6 +70,32 @@ impl Problem<'_> {
     }
 
     #[inline(always)]
+    pub fn slack(&self, choice: usize) -> f64 {
+        self.slack.get(choice).copied().unwrap_or(0.0)
+    }
+
+    /// Whether a draw's tail may lead elsewhere than listed. Under a discount the slack already allows for that.
+    pub fn has_tails(&self) -> bool {
+        self.mdp.uncertainty.tail > 0.0 && !matches!(self.criterion, Criterion::Discounted(_))
+    }
+
+    /// Bounds how far such tails move any expectation of these values: by their probability times the values' spread.
+    pub fn tail_error(&self, values: &[f64]) -> f64 {
+        if !self.has_tails() {
+            return 0.0;
+        }
+        let magnitude = values.iter().fold(0.0, |greatest, value| value.abs().max(greatest));
+        2.0 * self.mdp.uncertainty.tail * magnitude
+    }
+
+    /// The mean of these values over the start.
+    pub fn at_start(&self, values: &[f64]) -> Interval {
+        let terms = self.start.iter().map(|&(state, weight)| (weight, values[state as usize]));
+        let listed = Interval::weighted_within(terms, self.mdp.uncertainty.start_rounding);
+        listed.plus(Interval::around(0.0, self.tail_error(values)))
+    }
+
+    #[inline(always)]
     pub fn advantage(&self, values: &[f64], state: usize, choice: usize) -> Advantage {
         let (here, discount, cost) = (values[state], self.discount(), self.cost[choice]);
         let (mut change, mut size, mut outflow) = (0.0, 0.0, 0.0);
@@ -80,12 +106,9 @@ impl Problem<'_> {
             outflow += if next == state { 0.0 } else { probability };
         }
         let decay = (1.0 - discount) * here;
-        // Twice the roundings made here; the rest covers those in the tables' own entries.
-        let roundings = (self.mdp.transitions(choice).len() + 8) as f64 * f64::EPSILON;
         Advantage {
             value: cost + discount * change - decay,
-            error: roundings * (cost.abs() + discount * size + decay.abs())
-                + self.slack.get(choice).copied().unwrap_or(0.0),
+            error: self.mdp.rounding(choice) * (cost.abs() + discount * size + decay.abs()) + self.slack(choice),
             outflow: 1.0 - discount + discount * outflow,
         }
     }
@@ -94,14 +117,17 @@ impl Problem<'_> {
     /// advantage in `residuals`. With `frozen`, the rule is only measured.
     pub fn pass(&self, iterate: &mut Iterate, residuals: &mut Vec<f64>, frozen: bool) -> Pass {
         let values = &iterate.values;
+        let tail_error = self.tail_error(values);
         residuals.resize(values.len(), 0.0);
         let chunk = |(at, (rule, residuals)): (usize, (&mut [u32], &mut [f64]))| {
             let (mut low, mut high, mut changes, mut sum) = (f64::INFINITY, f64::NEG_INFINITY, 0, 0.0);
             for ((state, taken), residual) in (at * CHUNK..).zip(rule).zip(residuals) {
+                let tail_error = if state < self.moving() { tail_error } else { 0.0 };
                 // Each is an advantage with its error.
                 let (mut own, mut best, mut best_choice) = ((f64::INFINITY, 0.0), (f64::INFINITY, 0.0), 0);
                 for choice in self.mdp.choices(state) {
                     let Advantage { value, error, .. } = self.advantage(values, state, choice);
+                    let error = error + tail_error;
                     low = if value - error < low { value - error } else { low };
                     if value < best.0 {
                         (best, best_choice) = ((value, error), choice);
@@ -134,13 +160,11 @@ impl Problem<'_> {
 
     /// What a pass proves: the optimum is above the low end, and the rule's value is below the high one.
     pub fn bounds(&self, values: &[f64], pass: Pass) -> Interval {
-        let at_start =
-            || Interval::weighted(self.start.iter().map(|&(state, weight)| (weight, values[state as usize])));
         let bounds = match self.criterion {
-            Criterion::Discounted(discount) => at_start().plus(pass.residual.scaled(1.0 / (1.0 - discount))),
+            Criterion::Discounted(discount) => self.at_start(values).plus(pass.residual.scaled(1.0 / (1.0 - discount))),
             Criterion::Average => pass.residual,
             Criterion::Stopping => {
-                let Interval { low, high } = at_start();
+                let Interval { low, high } = self.at_start(values);
                 Interval::new(
                     if pass.residual.low >= 0.0 { low } else { f64::NAN },
                     if pass.residual.high <= 0.0 { high } else { f64::NAN },
@@ -149,6 +173,25 @@ impl Problem<'_> {
         };
         crate::watch::narrow(bounds.low, bounds.high, false);
         bounds
+    }
+
+    /// What the range of the costs alone says about every rule that pays only for these choices.
+    pub fn by_range(&self, choices: impl Iterator<Item = usize>) -> Interval {
+        // Twice the slack covers the rounding of these sums.
+        let range_of = |choice: usize| {
+            let error = 2.0 * self.slack(choice);
+            let error = if error > 0.0 { error.max(f64::EPSILON * self.cost[choice].abs()) } else { 0.0 };
+            Interval::new(self.cost[choice] - error, self.cost[choice] + error)
+        };
+        let range = choices.map(range_of).reduce(Interval::hull).unwrap_or(Interval::exactly(0.0));
+        match self.criterion {
+            Criterion::Average => range,
+            Criterion::Discounted(discount) => range.scaled(1.0 / (1.0 - discount)),
+            Criterion::Stopping => Interval::new(
+                if range.low >= 0.0 { 0.0 } else { f64::NEG_INFINITY },
+                if range.high <= 0.0 { 0.0 } else { f64::INFINITY },
+            ),
+        }
     }
 
     /// Pairs of sweeps, forwards and backwards. A large model is swept in two halves, which meet after each pair.
@@ -170,7 +213,7 @@ impl Problem<'_> {
     }
 
     /// The states before any end.
-    fn moving(&self) -> usize {
+    pub fn moving(&self) -> usize {
         self.mdp.states() - usize::from(self.criterion == Criterion::Stopping)
     }
 

@@ -9,6 +9,8 @@ use crate::model::mdp::Mdp;
 /// A pin that is visited this much less often than another state of its class is moved there: relative values
 /// lose as many digits as returns to the pin are rare.
 const RAREST_PIN: f64 = 1e3;
+/// Up to this relative error, three times the first-order term bounds the whole.
+const GREATEST_FIRST_ORDER_ERROR: f64 = 1e-2;
 
 /// The chain of the latest rule, with what is worth keeping from one rule to the next.
 #[derive(Default)]
@@ -170,6 +172,9 @@ impl Chain {
         rule: &[u32],
         deadline: Deadline,
     ) -> Result<Interval, OutOfTime> {
+        if problem.has_tails() {
+            return Ok(Interval::EVERYTHING);
+        }
         self.set_rule(problem.mdp, rule);
         let own = costs(problem.cost, rule);
         let slack = if problem.slack.is_empty() { vec![0.0; rule.len()] } else { costs(problem.slack, rule) };
@@ -183,13 +188,13 @@ impl Chain {
         } else {
             for part in parts {
                 let totals = self.totals(problem, part, deadline)?;
-                sums.push(Interval::weighted(
-                    problem.start.iter().map(|&(state, weight)| (weight, totals[state as usize])),
-                ));
+                sums.push(problem.at_start(&totals));
             }
         }
-        Ok(match (self.linear.relative_error(), &sums[..]) {
-            (Some(error), &[gains, losses, slack]) => gains
+        // Visits are ratios of sums of products with one probability from each state (the Markov chain tree theorem).
+        let of_tables = rule.len() as f64 * problem.mdp.uncertainty.rounding;
+        Ok(match (self.linear.relative_error().map(|error| error + of_tables), &sums[..]) {
+            (Some(error), &[gains, losses, slack]) if error < GREATEST_FIRST_ORDER_ERROR => gains
                 .plus(losses.signed(-1.0))
                 .plus(Interval::around(0.0, 3.0 * error * (gains.high + losses.high) + 2.0 * slack.high)),
             _ => Interval::EVERYTHING,

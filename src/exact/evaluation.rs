@@ -9,6 +9,7 @@ use super::measure::{Costs, Quantity, average, probability, total};
 use super::method::{Effort, Method, Outcome, Solver};
 use crate::limits::{Limit, Limits};
 use crate::model::mdp::Mdp;
+use crate::model::memory::MemoryPolicy;
 use crate::model::policy::{Policy, Rule};
 use crate::model::tables::Tables;
 use crate::program::Program;
@@ -38,11 +39,13 @@ pub struct Valuation {
     pub values: Vec<f64>,
     /// By state, where an average differs between them.
     pub gains: Option<Vec<f64>>,
+    /// The bounds take a loop as free whose cost rounding cannot tell from 0.
+    pub assumes_free_loop: bool,
 }
 
 impl Default for Valuation {
     fn default() -> Self {
-        Self { bounds: Interval::EVERYTHING, values: Vec::new(), gains: None }
+        Self { bounds: Interval::EVERYTHING, values: Vec::new(), gains: None, assumes_free_loop: false }
     }
 }
 
@@ -92,16 +95,9 @@ impl<'a> Judge<'a> {
     }
 
     /// Minimizes `sign` times a measure that has no horizon, on the model or on a policy's chain.
-    fn endless(
-        &self,
-        measure: usize,
-        mdp: &Mdp,
-        amount: &[f64],
-        slack: &[f64],
-        sign: f64,
-        effort: Effort,
-    ) -> (Valuation, Vec<u32>) {
-        let (Quantity { measure: own, columns }, start) = (self.quantities[measure], self.start);
+    fn endless(&self, measure: usize, amounts: Costs, sign: f64, effort: Effort) -> (Valuation, Vec<u32>) {
+        let Quantity { measure: own, columns } = self.quantities[measure];
+        let Costs { mdp, cost: amount, slack, start } = amounts;
         let cost = if sign < 0.0 { Cow::Owned(signed(amount.to_vec(), sign)) } else { Cow::Borrowed(amount) };
         let (costs, solver) = (Costs { mdp, cost: &cost, slack, start }, &mut Solver::new(effort));
         let (Outcome { bounds, mut values, rule }, gains) = match own.kind {
@@ -116,14 +112,13 @@ impl<'a> Judge<'a> {
             let origin = values[start[0].0 as usize];
             values.iter_mut().for_each(|value| *value -= origin);
         }
-        (
-            Valuation {
-                bounds: bounds.signed(sign),
-                values: signed(values, sign),
-                gains: gains.map(|gains| signed(gains, sign)),
-            },
-            rule,
-        )
+        let valuation = Valuation {
+            bounds: if columns.is_unbounded { Interval::EVERYTHING } else { bounds.signed(sign) },
+            values: signed(values, sign),
+            gains: gains.map(|gains| signed(gains, sign)),
+            assumes_free_loop: solver.assumes_free_loop,
+        };
+        (valuation, rule)
     }
 
     fn over_horizon(
@@ -150,14 +145,8 @@ impl<'a> Judge<'a> {
         } else {
             Interval::EVERYTHING
         };
-        Ok((
-            Valuation {
-                bounds: induction.bounds.signed(sign).meet(range),
-                values: signed(induction.values, sign),
-                gains: None,
-            },
-            Policy::Timed(rules),
-        ))
+        let bounds = if quantity.columns.is_unbounded { range } else { induction.bounds.signed(sign).meet(range) };
+        Ok((Valuation { bounds, values: signed(induction.values, sign), ..Valuation::default() }, Policy::Timed(rules)))
     }
 
     /// What turns a measure into a cost.
@@ -171,7 +160,8 @@ impl<'a> Judge<'a> {
         if own.steps.is_some() {
             return self.over_horizon(measure, None, sign, effort);
         }
-        let (valuation, rule) = self.endless(measure, self.mdp, &columns.amount, &[], sign, effort);
+        let amounts = Costs { mdp: self.mdp, cost: &columns.amount, slack: &columns.error, start: self.start };
+        let (valuation, rule) = self.endless(measure, amounts, sign, effort);
         Ok((valuation, Policy::Stationary(Rule::Pure(rule))))
     }
 
@@ -179,21 +169,65 @@ impl<'a> Judge<'a> {
     pub fn evaluate(&self, policy: &Policy, measure: usize, effort: Effort) -> Result<Valuation, Limit> {
         let (mdp, Quantity { measure: own, columns }) = (self.mdp, self.quantities[measure]);
         let rule = match policy {
+            Policy::Memory(policy) => return self.evaluate_with_memory(policy, measure, effort),
             _ if own.steps.is_some() => return Ok(self.over_horizon(measure, Some(policy), 1.0, effort)?.0),
             Policy::Stationary(rule) => rule,
             Policy::Timed(_) => return Ok(Valuation::default()),
         };
-        let (chain, sign, effort) =
-            (rule.chain(mdp), self.sign(measure), Effort { method: Method::Modified, ..effort });
-        let (amount, slack) =
+        let chain = rule.chain(mdp);
+        let sign = self.sign(measure);
+        let effort = Effort { method: Method::Modified, ..effort };
+        let (amount, mut slack) =
             if columns.amount.is_empty() { Default::default() } else { rule.mean(mdp, &columns.amount) };
-        let mut valuation = self.endless(measure, &chain, &amount, &slack, sign, effort).0;
+        if !columns.error.is_empty() {
+            let (error, rounding) = rule.mean(mdp, &columns.error);
+            slack.iter_mut().zip(error).zip(rounding).for_each(|((slack, error), rounding)| *slack += error + rounding);
+        }
+        let amounts = Costs { mdp: &chain, cost: &amount, slack: &slack, start: self.start };
+        let mut valuation = self.endless(measure, amounts, sign, effort).0;
         if own.kind == MeasureKind::Total && valuation.bounds == Interval::exactly(sign * f64::INFINITY) {
-            let costs = Costs { mdp: &chain, cost: &signed(amount, sign), slack: &slack, start: self.start };
+            let costs = Costs { cost: &signed(amount.clone(), sign), ..amounts };
             if total::is_limit_of_gains(mdp, costs, &columns.target, effort) {
                 valuation.bounds = valuation.bounds.signed(-1.0);
             }
+        } else if valuation.bounds.width().is_finite()
+            && valuation.bounds.holds(0.0)
+            && pays_nothing(amounts, &columns.target)
+        {
+            valuation.bounds = Interval::exactly(0.0);
         }
         Ok(valuation)
     }
+
+    fn evaluate_with_memory(&self, policy: &MemoryPolicy, measure: usize, effort: Effort) -> Result<Valuation, Limit> {
+        let unfolded = policy.unfold(self.mdp, self.start);
+        let quantity = self.quantities[measure];
+        let columns = quantity.columns.select(&unfolded.states, &unfolded.choices);
+        let judge = Judge {
+            mdp: &unfolded.mdp,
+            start: &unfolded.start,
+            quantities: vec![Quantity { columns: &columns, ..quantity }],
+            limits: self.limits,
+            maximizes: self.sign(measure) < 0.0,
+        };
+        let mut valuation = judge.evaluate(&unfolded.policy, 0, effort)?;
+        // The unfolded model has only the policy's own choices, which do not show what never arriving is worth.
+        if valuation.bounds.width() == 0.0 && valuation.bounds.low.is_infinite() {
+            valuation.bounds = Interval::exactly(self.never(measure));
+        }
+        valuation.values = policy.initial_values(&valuation.values);
+        valuation.gains = valuation.gains.map(|gains| policy.initial_values(&gains));
+        Ok(valuation)
+    }
+}
+
+/// Whether a chain is sure to meet no amount before `target`, which may be empty. A bound of 0 can then be proved met.
+fn pays_nothing(chain: Costs, target: &[bool]) -> bool {
+    let goes_on = |state: usize| target.get(state) != Some(&true);
+    let is_free = |state: usize| chain.cost[state] == 0.0 && chain.slack(state) == 0.0;
+    if chain.cost.is_empty() || chain.mdp.uncertainty.tail > 0.0 {
+        return false;
+    }
+    let reached = reachable(chain.mdp, chain.start, |state, _| goes_on(state));
+    (0..reached.len()).all(|state| !reached[state] || !goes_on(state) || is_free(state))
 }

@@ -17,6 +17,11 @@ impl Interval {
         }
     }
 
+    /// Two bounds that were proved apart. If they cross, one of the proofs is broken, and neither is believed.
+    pub fn proved(low: f64, high: f64) -> Self {
+        if low > high { Self::EVERYTHING } else { Self::new(low, high) }
+    }
+
     pub fn exactly(value: f64) -> Self {
         Self::new(value, value)
     }
@@ -27,12 +32,23 @@ impl Interval {
 
     /// `Σ weight · value`, where each weight may be off by a few roundings.
     pub fn weighted(terms: impl Iterator<Item = (f64, f64)>) -> Self {
-        let (mut sum, mut size, mut count, mut is_exact) = (0.0, 0.0, 8.0, true);
+        Self::weighted_within(terms, 0.0)
+    }
+
+    /// The same, where each weight has a further relative error of `rounding`.
+    pub fn weighted_within(terms: impl Iterator<Item = (f64, f64)>, rounding: f64) -> Self {
+        const SPARE_ROUNDINGS: f64 = 8.0;
+        let mut sum = 0.0;
+        let mut size = 0.0;
+        let mut roundings = SPARE_ROUNDINGS;
+        let mut is_exact = true;
         for (weight, value) in terms.filter(|term| term.1 != 0.0) {
             is_exact &= weight == 1.0 && size == 0.0;
-            (sum, size, count) = (sum + weight * value, size + (weight * value).abs(), count + 1.0);
+            sum += weight * value;
+            size += (weight * value).abs();
+            roundings += 1.0;
         }
-        if is_exact { Self::exactly(sum) } else { Self::around(sum, count * f64::EPSILON * size) }
+        if is_exact { Self::exactly(sum) } else { Self::around(sum, (roundings * f64::EPSILON + rounding) * size) }
     }
 
     pub fn plus(self, other: Self) -> Self {
@@ -55,7 +71,17 @@ impl Interval {
 
     /// What two sets of bounds on one number say together.
     pub fn meet(self, other: Self) -> Self {
-        Self { low: self.low.max(other.low), high: self.high.min(other.high) }
+        Self::proved(self.low.max(other.low), self.high.min(other.high))
+    }
+
+    /// The least interval that holds both.
+    pub fn hull(self, other: Self) -> Self {
+        Self { low: self.low.min(other.low), high: self.high.max(other.high) }
+    }
+
+    /// The greatest absolute value in it.
+    pub fn magnitude(self) -> f64 {
+        self.low.abs().max(self.high.abs())
     }
 
     pub fn width(self) -> f64 {
@@ -77,6 +103,7 @@ impl Interval {
 
     pub fn is_within(self, tolerance: f64) -> bool {
         self.width() == 0.0
-            || (self.width().is_finite() && self.width() <= tolerance * self.low.abs().min(self.high.abs()))
+            || (self.width().is_finite()
+                && (0.0..=tolerance * self.low.abs().min(self.high.abs())).contains(&self.width()))
     }
 }

@@ -27,7 +27,13 @@ impl<const DIGITS: usize> Long<DIGITS> {
 
     /// Zero if the leading half of the digits are.
     fn trimmed(all: &[u64], exponent: i32, is_negative: bool) -> Self {
-        let Some(first) = all.iter().take(DIGITS / 2 + 1).position(|&digit| digit != 0) else { return Self::ZERO };
+        Self::trimmed_within(all, DIGITS / 2 + 1, exponent, is_negative)
+    }
+
+    /// Zero if the first `leading` digits are.
+    #[inline]
+    fn trimmed_within(all: &[u64], leading: usize, exponent: i32, is_negative: bool) -> Self {
+        let Some(first) = all.iter().take(leading).position(|&digit| digit != 0) else { return Self::ZERO };
         let (mut digits, count) = ([0; DIGITS], DIGITS.min(all.len() - first));
         digits[..count].copy_from_slice(&all[first..first + count]);
         Self { digits, exponent: exponent - first as i32, is_negative }
@@ -46,6 +52,32 @@ impl<const DIGITS: usize> Long<DIGITS> {
 
     pub fn is_positive(self) -> bool {
         !self.is_zero() && !self.is_negative
+    }
+
+    /// The sum with all the digits that cancellation leaves, which shows the error of earlier arithmetic.
+    pub fn plus_unflushed(self, other: Self) -> Self {
+        self.sum(other, DIGITS + 1)
+    }
+
+    /// The sum, or zero if its first `leading` digits cancel.
+    #[inline]
+    fn sum(self, other: Self, leading: usize) -> Self {
+        if self.is_zero() || other.is_zero() {
+            return if self.is_zero() { other } else { self };
+        }
+        let is_larger = (self.exponent, self.digits) >= (other.exponent, other.digits);
+        let (large, small) = if is_larger { (self, other) } else { (other, self) };
+        let (shift, subtracts) = ((large.exponent - small.exponent) as usize, large.is_negative != small.is_negative);
+        // The first digit is left for the carry.
+        let (mut sum, mut carry) = ([[0; DIGITS]; 2], 0i128);
+        let sum = sum.as_flattened_mut();
+        for at in (0..DIGITS).rev() {
+            let digit = if at >= shift { i128::from(small.digits[at - shift]) } else { 0 };
+            carry += i128::from(large.digits[at]) + if subtracts { -digit } else { digit };
+            (sum[at + 1], carry) = (carry as u64, carry >> 64);
+        }
+        sum[0] = carry as u64;
+        Self::trimmed_within(sum, leading, large.exponent + 1, large.is_negative)
     }
 
     /// By Newton's method, `x ← x (2 − a x)`, which doubles the correct bits. `self` is not zero.
@@ -68,22 +100,7 @@ impl<const DIGITS: usize> Add for Long<DIGITS> {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
-        if self.is_zero() || other.is_zero() {
-            return if self.is_zero() { other } else { self };
-        }
-        let is_larger = (self.exponent, self.digits) >= (other.exponent, other.digits);
-        let (large, small) = if is_larger { (self, other) } else { (other, self) };
-        let (shift, subtracts) = ((large.exponent - small.exponent) as usize, large.is_negative != small.is_negative);
-        // The first digit is left for the carry.
-        let (mut sum, mut carry) = ([[0; DIGITS]; 2], 0i128);
-        let sum = sum.as_flattened_mut();
-        for at in (0..DIGITS).rev() {
-            let digit = if at >= shift { i128::from(small.digits[at - shift]) } else { 0 };
-            carry += i128::from(large.digits[at]) + if subtracts { -digit } else { digit };
-            (sum[at + 1], carry) = (carry as u64, carry >> 64);
-        }
-        sum[0] = carry as u64;
-        Self::trimmed(sum, large.exponent + 1, large.is_negative)
+        self.sum(other, DIGITS / 2 + 1)
     }
 }
 

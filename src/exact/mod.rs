@@ -11,8 +11,8 @@ mod measure;
 mod method;
 mod sensitivity;
 
-pub use constrained::Attainment;
 pub use constrained::conflict::Conflict;
+pub use constrained::{Attainment, Eased};
 pub use evaluation::{Judge, Valuation};
 pub use interval::Interval;
 pub use measure::Quantity;
@@ -35,15 +35,20 @@ pub struct Optimum {
     /// Empty where they are not known.
     pub multipliers: Vec<f64>,
     pub attainment: Attainment,
+    /// The bound on the policy's side is for these constraints eased by their excess.
+    pub eased: Vec<Eased>,
+    /// The other bound takes a loop as free whose cost rounding cannot tell from 0.
+    pub assumes_free_loop: bool,
 }
 
 pub fn optimize(judge: &Judge, constraints: &[Constraint], effort: Effort) -> Result<Result<Optimum, Conflict>, Limit> {
     if constraints.is_empty() {
         let (mut valuation, policy) = judge.extreme(0, judge.sign(0), effort)?;
-        let (bounds, attainment) = (valuation.bounds, Attainment::Attained);
+        let Valuation { bounds, assumes_free_loop, .. } = valuation;
         // Wide bounds say little of what the policy itself is worth.
-        if !judge.is_close(0, bounds, effort.tolerance) && !effort.deadline.has_passed() {
-            let own = judge.evaluate(&policy, 0, effort)?;
+        let grace = Effort { deadline: effort.deadline.with_grace(), ..effort };
+        if !judge.is_close(0, bounds, effort.tolerance) && !grace.deadline.has_passed() {
+            let own = judge.evaluate(&policy, 0, grace)?;
             if own.bounds.width() < bounds.width() {
                 valuation = own;
             }
@@ -54,7 +59,9 @@ pub fn optimize(judge: &Judge, constraints: &[Constraint], effort: Effort) -> Re
             valuation,
             constraints: Vec::new(),
             multipliers: Vec::new(),
-            attainment,
+            attainment: Attainment::Attained,
+            eased: Vec::new(),
+            assumes_free_loop,
         }));
     }
     Ok(constrained::solve(judge, constraints, judge.sign(0), effort)?.map(|found| Optimum {
@@ -64,6 +71,8 @@ pub fn optimize(judge: &Judge, constraints: &[Constraint], effort: Effort) -> Re
         valuation: found.values.into_iter().next().unwrap_or_default(),
         multipliers: found.multipliers,
         attainment: found.attainment,
+        eased: found.eased,
+        assumes_free_loop: found.assumes_free_loop,
     }))
 }
 

@@ -27,6 +27,8 @@ pub struct Problem<'a> {
     /// By choice: the model's reward is `least + spread * reward`.
     pub rewards: Vec<f64>,
     least: f64,
+    /// The most by which a listed reward may be off.
+    reward_error: f64,
     pub spread: f64,
     deadline: Deadline,
     most_work: u64,
@@ -50,7 +52,10 @@ impl<'a> Problem<'a> {
         let least = rewards().fold(f64::INFINITY, f64::min);
         let spread = rewards().fold(least, f64::max) - least;
         let rewards = rewards().map(|reward| if spread > 0.0 { (reward - least) / spread } else { 0.0 }).collect();
-        Self { tables, sight, discount, rewards, least, spread, deadline, most_work, work: Cell::new(0) }
+        let columns = &tables.columns[0];
+        let reward_error =
+            if columns.is_unbounded { f64::INFINITY } else { columns.error.iter().copied().fold(0.0, f64::max) };
+        Self { tables, sight, discount, rewards, reward_error, least, spread, deadline, most_work, work: Cell::new(0) }
     }
 
     pub fn states(&self) -> usize {
@@ -91,7 +96,8 @@ impl<'a> Problem<'a> {
     /// How far rounding can move a scaled bound: a backup sums over states and observations, its terms are at most
     /// the horizon, and the errors of successive backups fade by the discount.
     pub fn rounding(&self) -> f64 {
-        4.0 * (self.states() + self.sight.observations.len() + 8) as f64 * f64::EPSILON * self.horizon().powi(2)
+        let sums = (self.states() + self.sight.observations.len() + 8) as f64 * f64::EPSILON;
+        4.0 * (sums + self.tables.mdp.uncertainty.rounding) * self.horizon().powi(2)
     }
 
     /// Scaled bounds as bounds on the model's reward, with room for rounding.
@@ -100,6 +106,7 @@ impl<'a> Problem<'a> {
         Interval::new(low - rounding, high + rounding)
             .scaled(self.spread)
             .plus(Interval::around(offset, 16.0 * f64::EPSILON * offset.abs()))
+            .plus(Interval::around(0.0, self.reward_error).scaled(self.horizon()))
     }
 
     pub fn reward(&self, belief: &[(u32, f64)], action: usize) -> f64 {

@@ -5,7 +5,7 @@ use super::controller::{Controller, Situation};
 use crate::exact::{Judge, Quantity};
 use crate::limits::{Limit, Limits};
 use crate::model::mdp::{Mdp, merge};
-use crate::model::tables::{Columns, Tables};
+use crate::model::tables::{Columns, Tables, select};
 use crate::program::Program;
 use hashbrown::HashMap;
 use std::collections::BTreeSet;
@@ -59,7 +59,7 @@ impl Builder<'_> {
 
 impl Product {
     pub fn new(tables: &Tables, controller: &Controller, limits: &Limits) -> Result<Self, Unbuilt> {
-        let (sight, mut chain) = (&*controller.sight, Mdp::default());
+        let (sight, mut chain) = (&*controller.sight, Mdp::with(tables.mdp.uncertainty));
         let width = sight.actions.len();
         let (numbers, states, used, row) = Default::default();
         let mut builder = Builder { controller, numbers, states, used, row, work: 0 };
@@ -87,14 +87,10 @@ impl Product {
                 return Err(Unbuilt::Past(limit));
             }
         }
-        let choices = || builder.states.iter().map(|state| state.0);
-        let states = || choices().map(|choice| choice / width);
-        let columns = tables.columns.iter().map(|own| Columns {
-            amount: picked(&own.amount, choices()),
-            target: picked(&own.target, states()),
-            avoiding: picked(&own.avoiding, states()),
-            last: picked(&own.last, states()),
-        });
+        let choices: Vec<usize> = builder.states.iter().map(|state| state.0).collect();
+        let states: Vec<usize> = choices.iter().map(|choice| choice / width).collect();
+        chain.tails = select(&tables.mdp.tails, &choices);
+        let columns = tables.columns.iter().map(|columns| columns.select(&states, &choices));
         Ok(Self { chain, start, columns: columns.collect(), used: builder.used })
     }
 
@@ -108,9 +104,4 @@ impl Product {
             maximizes: program.objective.as_ref().is_some_and(|objective| objective.maximize),
         }
     }
-}
-
-/// A column that a measure lacks stays empty.
-fn picked<T: Copy>(column: &[T], places: impl Iterator<Item = usize>) -> Vec<T> {
-    places.filter_map(|at| column.get(at).copied()).collect()
 }

@@ -1,15 +1,17 @@
 //! Lists the choices and branches of a run of states. Runs are independent, so threads can share them out.
 
 use super::compiled::Compiled;
+use super::expectation::Expectation;
 use super::explain::Explainer;
 use super::faults::Faults;
 use super::mdp::merge;
 use super::states::{Packing, States};
-use crate::code::{Ending, Lane, Machine, Register, Stage};
+use super::tails::{Destination, Regions, Soundness, TailEvaluator};
+use crate::code::{Ending, Lane, Machine, Register, Stage, earlier_dust};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::limits::{Limit, Limits};
 use crate::program::arithmetic::{UNDEFINED, Word};
-use crate::program::graph::Source;
+use crate::program::graph::{Source, Term};
 use crate::program::{Formula, Program};
 use std::ops::Range;
 
@@ -21,6 +23,16 @@ pub const LANES: usize = 16;
 const MOST_INSTRUCTIONS: usize = 20_000;
 /// Explaining is slow, and further faults of one choice are nearly always the same one.
 const MOST_EXPLAINED: u64 = 16;
+/// Bounds on the relative error that each branch of a choice adds to its probabilities, by the products along a path,
+/// by normalizing and by merging. The probabilities of a count also come from a recurrence over its outcomes.
+const ROUNDING_PER_BRANCH: f64 = 2.0 * f64::EPSILON;
+const ROUNDING_PER_BRANCH_OF_COUNT: f64 = 8.0 * f64::EPSILON;
+
+/// Bounds the relative error in the probabilities of a choice, or of a start, that has so many branches.
+pub fn rounding_of(branches: usize, has_counts: bool) -> f64 {
+    let each = if has_counts { ROUNDING_PER_BRANCH_OF_COUNT } else { ROUNDING_PER_BRANCH };
+    if branches > 1 { each * branches as f64 } else { 0.0 }
+}
 
 /// The choices of some states.
 #[derive(Clone, Default)]
@@ -31,6 +43,10 @@ pub struct Choices {
     pub transitions: Vec<(u64, f64)>,
     /// For each choice, the amount of each measure that has one.
     pub amounts: Vec<f64>,
+    /// The error of each of those; empty where no amount depends on a draw.
+    pub errors: Vec<f64>,
+    /// For each choice, the probability of its unresolved tails; empty where no draw is ever cut.
+    pub tails: Vec<f64>,
 }
 
 impl Choices {
@@ -39,7 +55,30 @@ impl Choices {
         self.actions.clear();
         self.transitions.clear();
         self.amounts.clear();
+        self.errors.clear();
+        self.tails.clear();
         self
+    }
+}
+
+/// What listing has learnt about its own accuracy.
+#[derive(Default)]
+pub struct Accuracy {
+    /// The greatest relative error of a probability.
+    pub rounding: f64,
+    /// The greatest error that a tail adds to an amount, as a share of that amount's scale.
+    pub tail_share: f64,
+    pub regions: Regions,
+    /// A draw with a probability that looks like rounding dust, and that probability.
+    pub dust: Option<(u32, f64)>,
+}
+
+impl Accuracy {
+    pub fn append(&mut self, other: Accuracy) {
+        self.rounding = self.rounding.max(other.rounding);
+        self.tail_share = self.tail_share.max(other.tail_share);
+        self.regions.append(other.regions);
+        self.dust = earlier_dust(self.dust, other.dust);
     }
 }
 
@@ -55,6 +94,7 @@ pub struct Expansion {
     pub marks: Vec<Word>,
     pub faults: Faults,
     pub rescaled: Option<(u32, f64)>,
+    pub accuracy: Accuracy,
     pub work: u64,
     /// The limit that one state passed on its own.
     pub passed: Option<Limit>,
@@ -76,10 +116,11 @@ struct Run {
 }
 
 impl<'a> Expander<'a> {
-    pub fn new(program: &'a Program, step: &'a Compiled, limits: &'a Limits, packing: &Packing) -> Self {
+    pub fn new(program: &'a Program, step: &'a Compiled, limits: &'a Limits, packing: &Packing, cut: f64) -> Self {
         let (width, run) = (packing.width, Run { packing: packing.clone(), first: 0, keys: Vec::new() });
-        let several = (step.code.instructions() <= MOST_INSTRUCTIONS).then(|| Group::new(program, step, limits, width));
-        Self { several, single: Group::new(program, step, limits, width), out: Expansion::default(), run }
+        let several =
+            (step.code.instructions() <= MOST_INSTRUCTIONS).then(|| Group::new(program, step, limits, width, cut));
+        Self { several, single: Group::new(program, step, limits, width, cut), out: Expansion::default(), run }
     }
 
     pub fn load(&mut self, states: &States, run: Range<usize>) {
@@ -127,9 +168,57 @@ impl<'a> Expander<'a> {
 struct Gathered {
     choices: Choices,
     has_action: bool,
-    /// The present choice's successors, and for each amount its expectation and that of its size.
+    /// The successors of the present choice, and the expectation of each amount.
     row: Vec<(u64, f64)>,
-    sums: Vec<(f64, f64)>,
+    expectations: Vec<Expectation>,
+    /// How many branches the present choice has, and the probability of its unresolved tails.
+    branches: usize,
+    tail: f64,
+}
+
+/// The amount of a measure.
+#[derive(Clone, Copy)]
+struct Amount {
+    term: Term,
+    register: Register,
+    is_random: bool,
+}
+
+impl Amount {
+    /// An amount that overflows far out in a tail is listed as 0, and its whole size counts as an error.
+    #[inline]
+    fn listed(&self, lane: Lane) -> f64 {
+        let amount = lane.real(self.register);
+        if amount.is_finite() { amount } else { 0.0 }
+    }
+}
+
+impl Gathered {
+    #[inline]
+    fn add_successor(&mut self, handle: u64, probability: f64) {
+        self.branches += 1;
+        match self.row.last_mut() {
+            Some(last) if last.0 == handle => last.1 += probability,
+            _ => self.row.push((handle, probability)),
+        }
+    }
+
+    /// Counts the errors of a branch that `tails` has just examined.
+    fn add_tail(
+        &mut self,
+        tails: &TailEvaluator,
+        destination: Destination,
+        lane: Lane,
+        probability: f64,
+        amounts: &[Amount],
+    ) {
+        if destination == Destination::Unresolved {
+            self.tail += probability * tails.unlisted_share();
+        }
+        for (expectation, amount) in self.expectations.iter_mut().zip(amounts).filter(|pair| pair.1.is_random) {
+            expectation.tail_error += tails.amount_error(amount.term, amount.listed(lane), probability);
+        }
+    }
 }
 
 struct Group<'a, const L: usize> {
@@ -137,8 +226,8 @@ struct Group<'a, const L: usize> {
     step: &'a Compiled,
     limits: &'a Limits,
     machine: Machine<'a, L>,
-    /// Each measured amount, and whether it depends on a draw.
-    amounts: Vec<(Register, bool)>,
+    amounts: Vec<Amount>,
+    tails: Option<TailEvaluator<'a>>,
     action: Vec<Word>,
     point: Vec<Word>,
     key: Vec<u64>,
@@ -149,16 +238,24 @@ struct Group<'a, const L: usize> {
 }
 
 impl<'a, const L: usize> Group<'a, L> {
-    fn new(program: &'a Program, step: &'a Compiled, limits: &'a Limits, width: usize) -> Self {
+    fn new(program: &'a Program, step: &'a Compiled, limits: &'a Limits, width: usize, cut: f64) -> Self {
         let measured = program.measures().filter_map(|measure| measure.amount.as_ref());
-        let amounts: Vec<_> =
-            measured.map(|amount| (step.code.register(amount.term), step.code.is_random(amount.term))).collect();
+        let amount = |&Formula { term, .. }: &Formula| Amount {
+            term,
+            register: step.code.register(term),
+            is_random: step.code.is_random(term),
+        };
+        let amounts: Vec<Amount> = measured.map(amount).collect();
+        let expectations = vec![Expectation::default(); amounts.len()];
+        let mut machine = Machine::with_lanes(&step.code);
+        machine.cut = cut;
         Self {
             program,
             step,
             limits,
-            machine: Machine::with_lanes(&step.code),
-            lanes: vec![Gathered { sums: vec![(0.0, 0.0); amounts.len()], ..Gathered::default() }; L],
+            machine,
+            tails: TailEvaluator::if_needed(program, step),
+            lanes: vec![Gathered { expectations, ..Gathered::default() }; L],
             amounts,
             action: program.actions.start(),
             point: program.states.start(),
@@ -174,10 +271,11 @@ impl<'a, const L: usize> Group<'a, L> {
         let expanded = self.gather(states, group.clone(), out);
         out.work += self.machine.work + self.faults * (2 * self.program.graph.size() as u64 + 1000);
         if expanded.is_err() || (L > 1 && (self.faults > 0 || self.machine.rescaled.is_some())) {
-            *self = Self::new(self.program, self.step, self.limits, self.key.len());
+            *self = Self::new(self.program, self.step, self.limits, self.key.len(), self.machine.cut);
             return expanded.and(Err(Limit::Branches));
         }
         out.rescaled = out.rescaled.or(self.machine.rescaled.take());
+        out.accuracy.dust = earlier_dust(out.accuracy.dust, self.machine.dust.take());
         for (lane, Gathered { choices, .. }) in self.lanes[..group.len()].iter_mut().enumerate() {
             let all = &mut out.choices;
             let start = all.transitions.len() as u32;
@@ -185,6 +283,10 @@ impl<'a, const L: usize> Group<'a, L> {
             all.transitions.append(&mut choices.transitions);
             all.actions.append(&mut choices.actions);
             all.amounts.append(&mut choices.amounts);
+            if !(choices.errors.is_empty() && choices.tails.is_empty()) {
+                all.errors.append(&mut choices.errors);
+                all.tails.append(&mut choices.tails);
+            }
             out.choice_ends.push(all.actions.len() as u32);
             out.marks.extend(self.step.marks.iter().map(|mark| self.machine.lane(lane).word(mark.1)));
         }
@@ -262,8 +364,8 @@ impl<'a, const L: usize> Group<'a, L> {
         open: [bool; L],
         out: &mut Expansion,
     ) -> Result<(), Limit> {
-        let Self { program, step, machine, amounts, action, key, keys, lanes, .. } = self;
-        let (mut branches, mut faults, has_random) = (0, 0, amounts.iter().any(|amount| amount.1));
+        let Self { program, step, machine, amounts, tails, action, key, keys, lanes, .. } = self;
+        let (mut branches, mut faults, has_random) = (0, 0, amounts.iter().any(|amount| amount.is_random));
         let most = if L > 1 {
             self.limits.get(Limit::Branches).min(MOST_TRANSITIONS as u64)
         } else {
@@ -288,7 +390,7 @@ impl<'a, const L: usize> Group<'a, L> {
             );
             let (mut handles, inside) = (keys[0], outside.map(|word| word == 0));
             let holds = step.holds_everywhere(machine);
-            for (at, Gathered { row, sums, .. }) in lanes[..L].iter_mut().enumerate() {
+            for (at, gathered) in lanes[..L].iter_mut().enumerate() {
                 let (lane, probability) = (machine.lane(at), probabilities[at]);
                 if probability == 0.0 {
                     continue;
@@ -297,26 +399,33 @@ impl<'a, const L: usize> Group<'a, L> {
                     key.iter_mut().zip(&*keys).for_each(|(word, all)| *word = all[at]);
                     handles[at] = u64::from(wide.insert(key));
                 }
-                if !(inside[at] && (holds || step.holds(lane))) {
-                    explain(lane, None);
+                let soundness = Soundness::of(inside[at], holds || step.holds(lane));
+                let regions = &mut out.accuracy.regions;
+                let tail = tails.as_mut().and_then(|tails| {
+                    let destination = tails.examine(lane, machine.drawn(at), soundness, regions)?;
+                    Some((&*tails, destination))
+                });
+                match tail {
+                    Some((_, Destination::Undefined)) => continue,
+                    Some((tails, destination)) => gathered.add_tail(tails, destination, lane, probability, amounts),
+                    None if soundness != Soundness::Sound => explain(lane, None),
+                    None => {}
                 }
-                match row.last_mut() {
-                    _ if !inside[at] => continue,
-                    Some(last) if last.0 == handles[at] => last.1 += probability,
-                    _ => row.push((handles[at], probability)),
+                if inside[at] {
+                    gathered.add_successor(handles[at], probability);
                 }
-                for (sum, &(register, _)) in sums.iter_mut().zip(&*amounts).take_while(|_| has_random) {
-                    let share = probability * lane.real(register);
-                    *sum = (sum.0 + share, sum.1 + share.abs());
+                if has_random && (inside[at] || tail.is_some()) {
+                    for (expectation, amount) in gathered.expectations.iter_mut().zip(&*amounts) {
+                        expectation.add(probability, amount.listed(lane));
+                    }
                 }
             }
             branches += L as u64;
         });
         machine.work += branches * step.values.len() as u64;
         self.faults += faults;
-        for (lane, Gathered { choices, row, sums, .. }) in
-            lanes.iter_mut().enumerate().filter(|entry| is_listed && open[entry.0])
-        {
+        for (lane, gathered) in lanes.iter_mut().enumerate().filter(|entry| is_listed && open[entry.0]) {
+            let Gathered { choices, row, expectations, branches, tail, .. } = gathered;
             merge(row);
             // Numbers in `wide` depend on the run, and so on the threads; keys do not.
             if let Some(wide) = &out.wide {
@@ -325,11 +434,20 @@ impl<'a, const L: usize> Group<'a, L> {
             choices.transitions.append(row);
             choices.transition_ends.push(choices.transitions.len() as u32);
             choices.actions.push(position);
-            for (sum, &(register, is_random)) in sums.iter_mut().zip(&*amounts) {
-                let (mean, size) = std::mem::take(sum);
-                // Gains and losses that cancel leave only rounding, which must not make a free loop pay.
-                let mean = if mean.abs() <= 4.0 * f64::EPSILON * size { 0.0 } else { mean };
-                choices.amounts.push(if is_random { mean } else { machine.lane(lane).real(register) });
+            let rounding = rounding_of(std::mem::take(branches), tails.is_some());
+            out.accuracy.rounding = out.accuracy.rounding.max(rounding);
+            if tails.is_some() {
+                choices.tails.push(std::mem::take(tail));
+            }
+            if !has_random {
+                choices.amounts.extend(amounts.iter().map(|amount| machine.lane(lane).real(amount.register)));
+                continue;
+            }
+            for expectation in expectations.iter_mut().map(std::mem::take) {
+                let (mean, error) = expectation.finish(rounding);
+                out.accuracy.tail_share = out.accuracy.tail_share.max(expectation.tail_share());
+                choices.amounts.push(mean);
+                choices.errors.push(error);
             }
         }
         if is_listed { Ok(()) } else { Err(Limit::Branches) }

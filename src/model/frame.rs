@@ -1,7 +1,7 @@
 //! A model whose steps come from outside, as far as its file tells: every state may occur, with the choices it allows.
 
-use super::listing::{self, Unlisted};
-use super::{Dynamics, Model, Routines, policy};
+use super::listing::Unlisted;
+use super::{Dynamics, Model, Routines, policy, truncation};
 use crate::diagnostic::{Checked, Code, Diagnostic, Diagnostics, Reported};
 use crate::limits::Limits;
 use crate::program::graph::Source;
@@ -17,7 +17,7 @@ pub fn model(program: Program, limits: &Limits, diagnostics: &mut Diagnostics) -
 
     let routines = Routines::compile(&still);
     let listed = match program.states.size().is_some() || program.states.real_slot().is_some() {
-        true => listing::list(&still, &routines, None, limits, diagnostics),
+        true => truncation::list(&still, &routines, None, limits, diagnostics),
         false => Err(Unlisted::Because(limits.refusal(crate::limits::Limit::States, "listing this model"))),
     };
     let mut frame = match listed {

@@ -2,17 +2,20 @@
 //! so the tables do not depend on how many threads there are.
 
 use super::compiled::{Compiled, Routines};
-use super::expand::{Expander, Expansion, LANES};
+use super::expand::{Accuracy, Expander, Expansion, LANES, rounding_of};
 use super::explain::Explainer;
 use super::faults::Faults;
 use super::foresight;
 use super::mdp::{Mdp, NONE, merge};
 use super::states::States;
 use super::tables::{Columns, Tables};
-use crate::code::{Machine, Stage};
+use super::tails::{Destination, Soundness, TailEvaluator};
+use crate::code::{Ending, Machine, Stage};
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, words};
 use crate::limits::{Limit, Limits};
 use crate::program::Program;
+use crate::program::counts::USUAL_CUT;
+use crate::program::measure::{Measure, MeasureKind};
 use crate::watch;
 use rayon::prelude::*;
 use std::time::Instant;
@@ -35,12 +38,26 @@ pub enum Unlisted {
     Faulty(Option<Box<Tables>>),
 }
 
+/// Tables, with what decides whether their draws should be cut later.
+pub struct Listing {
+    pub tables: Tables,
+    /// Endless tails were cut where less than this remains.
+    pub cut: f64,
+    pub work: u64,
+    /// The greatest error that a tail adds to an amount, as a share of that amount's scale.
+    pub tail_share: f64,
+    /// Whether every state that a tail may lead to is listed.
+    pub is_closed: bool,
+}
+
 struct Lister<'a> {
     program: &'a Program,
     limits: &'a Limits,
     tables: Tables,
     faults: Faults,
     rescaled: Option<(u32, f64)>,
+    cut: f64,
+    accuracy: Accuracy,
     work: u64,
 }
 
@@ -49,9 +66,10 @@ pub fn list(
     program: &Program,
     routines: &Routines,
     earlier: Option<&Tables>,
+    cut: f64,
     limits: &Limits,
     diagnostics: &mut Diagnostics,
-) -> Result<Tables, Unlisted> {
+) -> Result<Listing, Unlisted> {
     require_finite(program, routines).map_err(Unlisted::Because)?;
     let refusal = |limit| Unlisted::Because(refusal(program, limits, limit));
     if program.actions.size().is_none_or(|size| size > limits.get(Limit::Branches)) {
@@ -66,10 +84,10 @@ pub fn list(
     if foresight::has_too_much_work(program, &routines.step, limits) {
         return Err(refusal(Limit::Work));
     }
-    let mut lister = Lister::new(program, limits, states);
+    let mut lister = Lister { cut, ..Lister::new(program, limits, states) };
     let has_start = lister.start(&routines.initial, diagnostics);
     let listed = has_start.and_then(|_| lister.explore(&routines.step));
-    let Lister { mut tables, faults, rescaled, .. } = lister;
+    let Lister { mut tables, faults, rescaled, accuracy, work, .. } = lister;
     if let Some((draw, sum)) = rescaled {
         let message = format!("these probabilities can sum to {}, and were rescaled to 1", words::number(sum));
         let warning =
@@ -83,7 +101,37 @@ pub fn list(
     listed.map_err(refusal)?;
     tables.mdp.targets.shrink_to_fit();
     tables.mdp.probabilities.shrink_to_fit();
-    Ok(tables)
+    diagnostics.extend(accuracy.dust.and_then(|(draw, probability)| dust_warning(program, draw, probability)));
+    record_accuracy(&mut tables, &accuracy);
+    let is_closed = accuracy.regions.are_listed(&program.states, &tables.states);
+    Ok(Listing { tables, cut, work, tail_share: accuracy.tail_share, is_closed })
+}
+
+/// Errors that are all 0 are dropped, so that an exact model carries none.
+fn record_accuracy(tables: &mut Tables, accuracy: &Accuracy) {
+    let mdp = &mut tables.mdp;
+    mdp.uncertainty.rounding = accuracy.rounding;
+    mdp.uncertainty.tail = mdp.tails.iter().copied().fold(mdp.uncertainty.start_tail, f64::max);
+    for errors in tables.columns.iter_mut().map(|columns| &mut columns.error).chain([&mut mdp.tails]) {
+        if errors.iter().all(|&error| error == 0.0) {
+            *errors = Vec::new();
+        }
+    }
+}
+
+/// A branch of any probability can decide a measure that has neither a discount nor a horizon.
+fn dust_warning(program: &Program, draw: u32, probability: f64) -> Option<Diagnostic> {
+    let is_sensitive = |measure: &Measure| measure.steps.is_none() && measure.kind != MeasureKind::Discounted;
+    let message = format!(
+        "a probability here is {}, which looks like a rounding error in a difference that should be 0",
+        words::significant(probability, 2)
+    );
+    program.measures().any(is_sensitive).then(|| {
+        Diagnostic::new(Code::Dust, message)
+            .label(program.graph.draws()[draw as usize].span, "has that branch")
+            .help("the branch is kept, and however rare, it can make a total infinite or change a long-run value")
+            .help("if it should never happen, subtract whole numbers before dividing, or let `else` take what is left")
+    })
 }
 
 /// Whether more than `most` states are found, with no fault on the way.
@@ -132,26 +180,49 @@ impl<'a> Lister<'a> {
     fn new(program: &'a Program, limits: &'a Limits, states: States) -> Self {
         let columns = vec![Columns::default(); program.measures().count()];
         let tables = Tables { mdp: Mdp::default(), states, actions: Vec::new(), start: Vec::new(), columns };
-        Self { program, limits, tables, faults: Faults::default(), rescaled: None, work: 0 }
+        let accuracy = Accuracy::default();
+        Self { program, limits, tables, faults: Faults::default(), rescaled: None, cut: USUAL_CUT, accuracy, work: 0 }
     }
 
     /// Gives whether the start is sound.
     fn start(&mut self, initial: &Compiled, diagnostics: &mut Diagnostics) -> Result<bool, Limit> {
-        let Tables { states, start, .. } = &mut self.tables;
-        let (mut machine, mut key, mut found) =
-            (Machine::new(&initial.code), vec![0; states.packing.width], Vec::new());
+        let Tables { mdp, states, start, .. } = &mut self.tables;
+        let mut machine = Machine::new(&initial.code);
+        let mut tails = TailEvaluator::if_needed(self.program, initial);
+        let mut key = vec![0; states.packing.width];
+        let mut found = Vec::new();
+        machine.cut = self.cut;
         machine.run(Stage::Action);
-        let is_listed = machine.branches(self.limits.get(Limit::States) as usize / key.len(), |lane, outcome| {
-            let values = initial.values.iter().map(|&register| lane.word(register));
-            match outcome {
-                Ok(probability) if states.packing.pack(values, &mut key) && initial.holds(lane) => {
-                    start.push((states.insert(&key), probability))
+        let most = self.limits.get(Limit::States) as usize / key.len();
+        let is_listed = machine.endings([true], most, |machine, ending| {
+            let lane = machine.only();
+            let fault = match ending {
+                Ending::Fault(_, fault) => Some(fault),
+                Ending::Finished(&[probability]) => {
+                    let values = initial.values.iter().map(|&register| lane.word(register));
+                    let soundness = Soundness::of(states.packing.pack(values, &mut key), initial.holds(lane));
+                    let regions = &mut self.accuracy.regions;
+                    let tail =
+                        tails.as_mut().and_then(|tails| tails.examine(lane, machine.drawn(0), soundness, regions));
+                    if tail == Some(Destination::Unresolved) {
+                        mdp.uncertainty.start_tail += probability;
+                    }
+                    if soundness == Soundness::Sound {
+                        start.push((states.insert(&key), probability));
+                    }
+                    if soundness == Soundness::Sound || tail.is_some() {
+                        return;
+                    }
+                    None
                 }
-                _ if !found.is_empty() => {}
-                outcome => found = Explainer::new(self.program, initial, lane).ending(outcome.as_ref().err()),
+            };
+            if found.is_empty() {
+                found = Explainer::new(self.program, initial, lane).ending(fault.as_ref());
             }
         });
+        mdp.uncertainty.start_rounding = rounding_of(start.len(), tails.is_some());
         merge(start);
+        self.accuracy.dust = machine.dust;
         self.rescaled = machine.rescaled;
         let is_sound = found.is_empty();
         for mut diagnostic in found {
@@ -165,7 +236,7 @@ impl<'a> Lister<'a> {
         let (threads, packing) = (rayon::current_num_threads(), &self.tables.states.packing);
         let jobs = if threads > 1 { JOBS * threads } else { 1 };
         let mut expanders: Vec<Expander> =
-            (0..jobs).map(|_| Expander::new(self.program, step, self.limits, packing)).collect();
+            (0..jobs).map(|_| Expander::new(self.program, step, self.limits, packing, self.cut)).collect();
         // Runs that are expanded but not yet numbered, and the state after them.
         let (mut ready, mut count, mut planned): (Vec<Expansion>, _, _) =
             ((0..jobs).map(|_| Expansion::default()).collect(), 0, 0);
@@ -229,13 +300,15 @@ impl<'a> Lister<'a> {
     fn append(&mut self, run: &mut Expansion) -> Result<(), Limit> {
         self.faults.append(std::mem::take(&mut run.faults));
         self.rescaled = self.rescaled.or(run.rescaled);
+        self.accuracy.append(std::mem::take(&mut run.accuracy));
         self.work += run.work;
         run.passed.map_or(Ok(()), Err)?;
         let Tables { mdp, states, actions, columns, .. } = &mut self.tables;
         let (choices, transitions) = (mdp.choice_count() as u32, mdp.transition_count() as u32);
         extend(&mut mdp.first_choice, run.choice_ends.iter().map(|end| choices + end));
         extend(&mut mdp.first_transition, run.choices.transition_ends.iter().map(|end| transitions + end));
-        let (entries, Mdp { targets, probabilities, .. }) = (&run.choices.transitions, mdp);
+        let (entries, Mdp { targets, probabilities, tails, .. }) = (&run.choices.transitions, mdp);
+        extend(tails, run.choices.tails.iter().copied());
         extend(probabilities, entries.iter().map(|entry| entry.1));
         match &run.wide {
             None => extend(targets, entries.iter().map(|entry| states.insert(&[entry.0]))),
@@ -258,6 +331,7 @@ impl<'a> Lister<'a> {
         for (measure, columns) in self.program.measures().zip(columns) {
             if let Some(at) = measure.amount.as_ref().and_then(|_| amounts.next()) {
                 extend(&mut columns.amount, run.choices.amounts[at..].iter().step_by(amount_count).copied());
+                extend(&mut columns.error, run.choices.errors.iter().skip(at).step_by(amount_count).copied());
             }
             let mut words = |formula: &Option<_>| {
                 let first = formula.as_ref().and_then(|_| marks.next()).unwrap_or(run.marks.len());
@@ -271,9 +345,10 @@ impl<'a> Lister<'a> {
     }
 
     fn within_limits(&self, amounts: usize) -> Result<(), Limit> {
-        let Tables { mdp, states, .. } = &self.tables;
-        let bytes =
-            12 * mdp.transition_count() + (8 + 8 * amounts) * mdp.choice_count() + 4 * mdp.states() + states.bytes();
+        let Tables { mdp, states, columns, .. } = &self.tables;
+        let errors = mdp.tails.len() + columns.iter().map(|columns| columns.error.len()).sum::<usize>();
+        let choices = (8 + 8 * amounts) * mdp.choice_count() + 8 * errors;
+        let bytes = 12 * mdp.transition_count() + choices + 4 * mdp.states() + states.bytes();
         let uses = [
             (Limit::States, states.len() as u64, false),
             (Limit::Transitions, mdp.transition_count() as u64, true),

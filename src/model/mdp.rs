@@ -4,6 +4,23 @@ use std::ops::Range;
 
 /// Stands for no state, choice or component.
 pub const NONE: u32 = u32::MAX;
+/// A sum over a row is allowed this many roundings beyond its additions: for its products, and for its inputs.
+const SPARE_ROUNDINGS: usize = 8;
+
+/// How far listed transitions may be from the model's own.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Uncertainty {
+    /// The relative error that computing and merging branches may have left in a probability.
+    pub rounding: f64,
+    /// The same for the probabilities of the start.
+    pub start_rounding: f64,
+    /// The greatest probability with which a choice, or the start, goes elsewhere than listed because a draw was cut.
+    pub tail: f64,
+    /// That of the start alone.
+    pub start_tail: f64,
+    /// Whether such a tail may lead to a state that is not listed.
+    pub leaves_listed_states: bool,
+}
 
 /// A choice lists each successor once. Solvers take the chance of staying put to be what the other successors
 /// leave, which keeps `1 - 1e-12` exact.
@@ -13,15 +30,40 @@ pub struct Mdp {
     pub first_transition: Vec<u32>,
     pub targets: Vec<u32>,
     pub probabilities: Vec<f64>,
+    pub uncertainty: Uncertainty,
+    /// By choice: the probability that it goes elsewhere than listed. It is empty where none does.
+    pub tails: Vec<f64>,
 }
 
 impl Default for Mdp {
     fn default() -> Self {
-        Self { first_choice: vec![0], first_transition: vec![0], targets: Vec::new(), probabilities: Vec::new() }
+        Self::with(Uncertainty::default())
     }
 }
 
 impl Mdp {
+    /// Returns one with no states yet, for transitions that are known so closely.
+    pub fn with(uncertainty: Uncertainty) -> Self {
+        Self {
+            first_choice: vec![0],
+            first_transition: vec![0],
+            targets: Vec::new(),
+            probabilities: Vec::new(),
+            uncertainty,
+            tails: Vec::new(),
+        }
+    }
+
+    pub fn tail(&self, choice: usize) -> f64 {
+        self.tails.get(choice).copied().unwrap_or(0.0)
+    }
+
+    /// Bounds the relative error of a sum over a choice's transitions, that of the probabilities included.
+    #[inline]
+    pub fn rounding(&self, choice: usize) -> f64 {
+        (self.transitions(choice).len() + SPARE_ROUNDINGS) as f64 * f64::EPSILON + self.uncertainty.rounding
+    }
+
     pub fn states(&self) -> usize {
         self.first_choice.len() - 1
     }

@@ -5,6 +5,7 @@ mod agreement;
 pub mod cells;
 pub mod compiled;
 mod expand;
+pub mod expectation;
 mod explain;
 mod faults;
 pub mod flock;
@@ -12,12 +13,15 @@ mod foresight;
 mod frame;
 mod listing;
 pub mod mdp;
+pub mod memory;
 pub mod outcomes;
 pub mod policy;
 pub mod policy_file;
 pub mod simulator;
 pub mod states;
 pub mod tables;
+mod tails;
+mod truncation;
 
 pub use compiled::Routines;
 
@@ -59,9 +63,13 @@ impl Model {
             let routines = Routines::compile(own);
             let listed = match dynamics.last().map(|earlier| &earlier.tables) {
                 Some(Err(reason)) => Err(Unlisted::Because(reason.clone())),
-                earlier => {
-                    listing::list(own, &routines, earlier.and_then(|tables| tables.as_ref().ok()), limits, diagnostics)
-                }
+                earlier => truncation::list(
+                    own,
+                    &routines,
+                    earlier.and_then(|tables| tables.as_ref().ok()),
+                    limits,
+                    diagnostics,
+                ),
             };
             let tables = match listed {
                 Ok(tables) => Ok(tables),

@@ -1,9 +1,11 @@
 //! Policies over listed states, and the one that the model's file declares.
 
 use super::compiled::Routines;
+use super::expectation::Expectation;
 use super::explain::Explainer;
 use super::faults::Faults;
 use super::mdp::Mdp;
+use super::memory::MemoryPolicy;
 use super::tables::Tables;
 use crate::code::{Machine, Stage};
 use crate::diagnostic::{Checked, Code, Diagnostic, Diagnostics, Reported, Span, words};
@@ -27,6 +29,7 @@ pub enum Policy {
     Stationary(Rule),
     /// A rule for each step of a horizon. Steps that are alike share one.
     Timed(Vec<Arc<Rule>>),
+    Memory(Arc<MemoryPolicy>),
 }
 
 /// No rule at any step: for a result that is no table over the states.
@@ -75,7 +78,14 @@ impl Rule {
 
     /// The Markov chain that it leaves.
     pub fn chain(&self, mdp: &Mdp) -> Mdp {
-        let (mut chain, mut row, mut sums) = (Mdp::default(), Vec::new(), vec![0.0; mdp.states()]);
+        let mut chain = Mdp::with(mdp.uncertainty);
+        let mut row = Vec::new();
+        let mut sums = vec![0.0; mdp.states()];
+        let widest = (0..mdp.states()).map(|state| self.choices(mdp, state).count()).max().unwrap_or(1);
+        chain.uncertainty.rounding += widest.saturating_sub(1) as f64 * f64::EPSILON;
+        if !mdp.tails.is_empty() {
+            chain.tails = self.mean(mdp, &mdp.tails).0;
+        }
         for state in 0..mdp.states() {
             for (choice, chance) in self.choices(mdp, state) {
                 for (next, probability) in mdp.row(choice) {
@@ -90,31 +100,53 @@ impl Rule {
         chain
     }
 
-    /// For each state, the mean of an amount that is given for each choice, and the rounding that cancellation
-    /// leaves in it.
+    /// For each state, the mean of an amount that is given for each choice, and the rounding in it.
     pub fn mean(&self, mdp: &Mdp, amount: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let mean = |state: usize| {
-            let terms = self.choices(mdp, state).map(|(choice, chance)| chance * amount[choice]);
-            let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
-            (sum, (size - sum.abs()) * (mdp.choices(state).len() + 4) as f64 * f64::EPSILON)
+            let mut expectation = Expectation::default();
+            let mut count = 0;
+            for (choice, chance) in self.choices(mdp, state) {
+                expectation.add(chance, amount[choice]);
+                count += 1;
+            }
+            expectation.finish(f64::from(count) * f64::EPSILON)
         };
         (0..mdp.states()).map(mean).unzip()
     }
 }
 
 impl Policy {
+    /// Returns the rule of each step. Of a policy with memory, only the first step has one.
     pub fn rules(&self) -> Vec<&Rule> {
         match self {
             Policy::Stationary(rule) => vec![rule],
             Policy::Timed(rules) => rules.iter().map(|rule| &**rule).collect(),
+            Policy::Memory(policy) => vec![&policy.first_step],
         }
     }
 
-    /// `None` past the horizon.
+    /// Returns `None` past the horizon, and after the first step of a policy with memory.
     pub fn at(&self, step: u64) -> Option<&Rule> {
         match self {
             Policy::Stationary(rule) => Some(rule),
             Policy::Timed(rules) => rules.get(step as usize).map(|rule| &**rule),
+            Policy::Memory(policy) => (step == 0).then_some(&policy.first_step),
+        }
+    }
+
+    /// Returns how many steps it lasts, or `None` if it lasts for ever.
+    pub fn steps(&self) -> Option<usize> {
+        match self {
+            Policy::Stationary(_) => None,
+            Policy::Timed(rules) => Some(rules.len()),
+            Policy::Memory(policy) => policy.modes[0].policy.steps(),
+        }
+    }
+
+    pub fn memory(&self) -> Option<&MemoryPolicy> {
+        match self {
+            Policy::Memory(policy) => Some(policy),
+            Policy::Stationary(_) | Policy::Timed(_) => None,
         }
     }
 }

@@ -1,7 +1,9 @@
 //! Reads a saved policy: a CSV file with a column for each state and action variable, then `probability`.
+//! A policy over a horizon adds `step`, and one with a memory adds [`MEMORY_COLUMNS`].
 
 use super::cells;
 use super::faults::situation;
+use super::memory::{MemoryPolicy, Mode};
 use super::policy::{Policy, Rule, unavailable, uniform_chances};
 use super::tables::Tables;
 use crate::diagnostic::{Code, Diagnostic, Label, Span, words};
@@ -15,16 +17,76 @@ use crate::source::matrix::loosely;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+/// The memory that a row is for, the probability that a run begins with it, and the memory of the next step.
+pub const MEMORY_COLUMNS: [&str; 3] = ["memory", "initial", "next_memory"];
+
 /// Where each thing stands in a row.
 struct Header {
     states: Vec<usize>,
     actions: Vec<usize>,
     step: Option<usize>,
     probability: Option<usize>,
+    memory: Option<MemoryColumns>,
     width: usize,
     /// Named columns that mean nothing here, where none is called `probability`.
     spare: Vec<(usize, String)>,
     span: Span,
+}
+
+/// Without `initial` a run begins with memory 0, and without `next_memory` the memory never changes.
+#[derive(Clone, Copy)]
+struct MemoryColumns {
+    memory: usize,
+    initial: Option<usize>,
+    next: Option<usize>,
+}
+
+/// What one row says.
+struct Entry {
+    step: u64,
+    /// `None` where the model never reaches the state. A policy may well cover more than the start can reach.
+    state: Option<usize>,
+    /// `None` where the action is not available. It may then stand only with probability 0.
+    choice: Option<usize>,
+    probability: f64,
+    memory: u64,
+    initial: f64,
+    next_memory: u64,
+}
+
+/// The rows of one memory. A policy without a memory has one such.
+#[derive(Default)]
+struct ModeRows {
+    initial: Option<(f64, Span)>,
+    steps: BTreeMap<u64, Entries>,
+    /// By state.
+    next: BTreeMap<usize, (u64, Span)>,
+}
+
+impl ModeRows {
+    fn add(&mut self, entry: &Entry, span: Span) -> Result<(), Diagnostic> {
+        let differs = |what: &str, scope: &str, first: Span| {
+            let help = format!("give every row of {scope} the same `{what}`");
+            Err(fault(format!("`{what}` differs from an earlier row's"), span, help).label(first, "first given here"))
+        };
+        let &mut (initial, first) = self.initial.get_or_insert((entry.initial, span));
+        if initial != entry.initial {
+            return differs("initial", "one memory", first);
+        }
+        let entries = self.steps.entry(entry.step).or_default();
+        let Some((state, choice)) = entry.state.zip(entry.choice) else { return Ok(()) };
+        let &mut (next, first) = self.next.entry(state).or_insert((entry.next_memory, span));
+        if next != entry.next_memory {
+            return differs("next_memory", "one memory and state", first);
+        }
+        let rows = entries.entry(state).or_default();
+        if let Some(&(_, _, first)) = rows.iter().find(|row| row.0 == choice) {
+            let twice = fault("this state and action are given twice".into(), span, "keep one row");
+            return Err(twice.label(first, "first given here"));
+        }
+        rows.push((choice, entry.probability, span));
+        Ok(())
+    }
 }
 
 struct Reader<'a> {
@@ -83,37 +145,30 @@ pub fn read(
     let mut rows = reader.grid.rows();
     let whole = Span::new(file, 0..0);
     let header = reader.header(&mut rows, whole)?;
-    let mut steps: BTreeMap<u64, Entries> = BTreeMap::new();
+    let mut rows_by_memory: BTreeMap<u64, ModeRows> = BTreeMap::new();
     let mut slips = Slips::default();
     reader.refuse_weights(&header).unwrap_or_else(|slip| slips.add(slip));
     for row in rows {
-        let added = reader.entry(&header, &row).and_then(|(step, state, choice, probability)| {
-            let entries = steps.entry(step).or_default().entry(state).or_default();
-            if let Some(&(_, _, first)) = entries.iter().find(|entry| Some(entry.0) == choice) {
-                return Err(fault("this state and action are given twice".into(), row.span, "keep one row")
-                    .label(first, "first given here"));
-            }
-            entries.extend(choice.map(|choice| (choice, probability, row.span)));
-            Ok(())
-        });
+        let entry = reader.entry(&header, &row);
+        let added = entry.and_then(|entry| rows_by_memory.entry(entry.memory).or_default().add(&entry, row.span));
         added.unwrap_or_else(|slip| slips.add(slip));
     }
     slips.finish()?;
-    let horizon = steps.last_key_value().map_or(u64::from(header.step.is_none()), |(&last, _)| last + 1);
-    if horizon.saturating_mul(8 * tables.mdp.choice_count() as u64) / 1_000_000 > limits.get(Limit::Memory) {
+    if rows_by_memory.is_empty() {
+        rows_by_memory.insert(0, ModeRows { initial: Some((1.0, whole)), ..ModeRows::default() });
+    }
+    let last_step = rows_by_memory.values().filter_map(|rows| rows.steps.last_key_value()).map(|last| *last.0).max();
+    let horizon = header.step.map(|_| last_step.map_or(0, |last| last + 1));
+    let bytes_a_step = rows_by_memory.len() as u64 * 8 * tables.mdp.choice_count() as u64;
+    if horizon.unwrap_or(1).saturating_mul(bytes_a_step) / 1_000_000 > limits.get(Limit::Memory) {
         return Err(limits.refusal(Limit::Memory, "this policy").label(whole, "too many steps"));
     }
-    let (mut rules, mut warning, nothing) = (Vec::new(), None, Entries::new());
-    let mut reached: Vec<usize> = tables.start.iter().map(|entry| entry.0 as usize).collect();
-    for step in 0..horizon {
-        let entries = steps.get(&step).unwrap_or(&nothing);
-        let rule = reader.rule(entries, &mut warning)?;
-        reached = reader.require_rows(entries, &rule, reached, header.step.map(|_| step), whole)?;
-        rules.push(rule);
-    }
-    let policy = match header.step {
-        Some(_) => Policy::Timed(rules.into_iter().map(Arc::new).collect()),
-        None => Policy::Stationary(rules.remove(0)),
+    let mut warning = None;
+    let mut modes = reader.modes(&rows_by_memory, horizon, &mut warning)?;
+    reader.require_rows(&rows_by_memory, &modes, header.memory.is_some(), whole)?;
+    let policy = match modes.len() {
+        1 => modes.swap_remove(0).policy,
+        _ => Policy::Memory(Arc::new(MemoryPolicy::new(&tables.mdp, modes))),
     };
     Ok((policy, warning))
 }
@@ -151,6 +206,14 @@ impl Reader<'_> {
         let mut states = variables.iter().map(column).collect::<Result<Vec<usize>, _>>()?;
         let actions = states.split_off(self.program.states.slots.len());
         let probability = take("probability");
+        // A lone column called `memory` is somebody's own, and is passed over like any other.
+        let has = |name: &str| free.iter().flatten().any(|cell| loosely(cell) == name);
+        let [memory_name, initial_name, next_name] = MEMORY_COLUMNS;
+        let mut memory = None;
+        if has(memory_name) && (has(initial_name) || has(next_name)) {
+            let [position, initial, next] = MEMORY_COLUMNS.map(|name| cells::take_column(&mut free, name));
+            memory = position.map(|memory| MemoryColumns { memory, initial, next });
+        }
         let is_confusing = |cell: &&&String| {
             names.iter().chain(&["step"]).any(|name| loosely(name) == loosely(cell))
                 || (probability.is_none() && loosely(cell).starts_with("prob"))
@@ -161,7 +224,7 @@ impl Reader<'_> {
         let is_index = |name: &str| matches!(&*loosely(name), "" | "index" | "id" | "row" | "unnamed:_0");
         let spare = free.iter().enumerate().filter_map(|(at, &cell)| Some((at, cell?.clone())));
         let spare = spare.filter(|(_, name)| probability.is_none() && !is_index(name)).collect();
-        Ok(Header { states, actions, step, probability, width: row.cells.len(), spare, span: row.span })
+        Ok(Header { states, actions, step, probability, memory, width: row.cells.len(), spare, span: row.span })
     }
 
     /// Without `probability` every row counts as 1, which would belie a column of probabilities under another name.
@@ -185,11 +248,10 @@ impl Reader<'_> {
         Err(fault(message, header.span, "call it `probability`, or remove it"))
     }
 
-    /// A row's step, state, choice and probability. An action that is not available has no choice, and may stand
-    /// only with probability 0.
-    fn entry(&self, header: &Header, row: &Row) -> Result<(u64, usize, Option<usize>, f64), Diagnostic> {
+    fn entry(&self, header: &Header, row: &Row) -> Result<Entry, Diagnostic> {
         let (program, span) = (self.program, row.span);
-        if row.cells.len() > header.width && header.probability == Some(header.width - 1) {
+        let ends_in_numbers = header.probability == Some(header.width - 1) || header.memory.is_some();
+        if row.cells.len() > header.width && ends_in_numbers {
             let message = format!("this row has {} cells, but the header has {}", row.cells.len(), header.width);
             return Err(fault(message, span, "if a comma marks decimals, write a point, or separate cells with `;`"));
         }
@@ -215,26 +277,63 @@ impl Reader<'_> {
                     text => format!("{} is not {what}", words::quoted(text)),
                 },
                 span,
-                "steps count from 0, and a probability is from 0 to 1",
+                "steps and memories count from 0, and a probability is from 0 to 1",
             )),
         };
-        let step =
-            header.step.map_or(Ok(0.0), |at| number(at, "a step", |x| (0.0..1e15).contains(&x) && x.fract() == 0.0))?;
-        let probability = header
-            .probability
-            .map_or(Ok(1.0), |at| number(at, "a probability", |x| (0.0..=1.0 + MOST_SLACK).contains(&x)))?;
-        let Some(number) = self.tables.states.find_point(&state) else {
-            // A policy may well cover more than the start can reach.
-            return Ok((step as u64, usize::MAX, None, 0.0));
+        let count = |at: usize, what: &str| {
+            number(at, what, |x| (0.0..1e15).contains(&x) && x.fract() == 0.0).map(|count| count as u64)
         };
-        match self.tables.choice(program, number, &action) {
-            None if probability > 0.0 => {
-                let mut diagnostic = unavailable(program, &action, span);
-                diagnostic.message += &situation(program, &state, None);
-                Err(diagnostic)
-            }
-            choice => Ok((step as u64, number, choice, probability)),
+        let probability_in = |at: usize| number(at, "a probability", |x| (0.0..=1.0 + MOST_SLACK).contains(&x));
+        let step = header.step.map_or(Ok(0), |at| count(at, "a step"))?;
+        let probability = header.probability.map_or(Ok(1.0), probability_in)?;
+        let memory = header.memory.map_or(Ok(0), |columns| count(columns.memory, "a memory"))?;
+        let initial = header.memory.and_then(|columns| columns.initial);
+        let initial = initial.map_or(Ok(f64::from(u8::from(memory == 0))), probability_in)?;
+        let next_memory =
+            header.memory.and_then(|columns| columns.next).map_or(Ok(memory), |at| count(at, "a memory"))?;
+        let position = self.tables.states.find_point(&state);
+        let choice = position.and_then(|position| self.tables.choice(program, position, &action));
+        if position.is_some() && choice.is_none() && probability > 0.0 {
+            let mut diagnostic = unavailable(program, &action, span);
+            diagnostic.message += &situation(program, &state, None);
+            return Err(diagnostic);
         }
+        Ok(Entry { step, state: position, choice, probability, memory, initial, next_memory })
+    }
+
+    /// Returns a mode for each memory, in their order. `horizon` is `None` where the policy lasts for ever.
+    fn modes(
+        &self,
+        rows_by_memory: &BTreeMap<u64, ModeRows>,
+        horizon: Option<u64>,
+        warning: &mut Option<Diagnostic>,
+    ) -> Result<Vec<Mode>, Diagnostic> {
+        let memories: Vec<u64> = rows_by_memory.keys().copied().collect();
+        let initials: Vec<(f64, Span)> = rows_by_memory.values().filter_map(|rows| rows.initial).collect();
+        let total: f64 = initials.iter().map(|initial| initial.0).sum();
+        if (total - 1.0).abs() > MOST_SLACK {
+            let message = format!("the probabilities of the first memory sum to {}", words::number(total));
+            return Err(fault(message, initials[0].1, "make `initial` sum to 1 over the memories, each counted once"));
+        }
+        let no_entries = Entries::new();
+        let mut modes = Vec::new();
+        for ((rows, initial), number) in rows_by_memory.values().zip(initials).zip(0..) {
+            let mut next = vec![number; self.tables.mdp.states()];
+            for (&state, &(memory, span)) in &rows.next {
+                let unknown =
+                    |_| fault(format!("the memory {memory} has no rows"), span, "add them, or mend `next_memory`");
+                next[state] = memories.binary_search(&memory).map_err(unknown)? as u32;
+            }
+            let mut rule = |step: u64| self.rule(rows.steps.get(&step).unwrap_or(&no_entries), warning);
+            let policy = match horizon {
+                Some(steps) => {
+                    Policy::Timed((0..steps).map(|step| rule(step).map(Arc::new)).collect::<Result<_, _>>()?)
+                }
+                None => Policy::Stationary(rule(0)?),
+            };
+            modes.push(Mode { initial: initial.0 / total, policy, next });
+        }
+        Ok(modes)
     }
 
     /// States without a row act uniformly; `require_rows` sees that this never matters.
@@ -262,32 +361,45 @@ impl Reader<'_> {
         slips.finish().map(|()| Rule::Mixed(chances))
     }
 
-    /// Checks that each state reached where there is a choice has a row. For one step, gives the states after it.
+    /// Checks that each state that the policy reaches, and where there is a choice, has a row.
     fn require_rows(
         &self,
-        entries: &Entries,
-        rule: &Rule,
-        mut waiting: Vec<usize>,
-        step: Option<u64>,
+        rows_by_memory: &BTreeMap<u64, ModeRows>,
+        modes: &[Mode],
+        has_memory: bool,
         whole: Span,
-    ) -> Result<Vec<usize>, Diagnostic> {
+    ) -> Result<(), Diagnostic> {
         let mdp = &self.tables.mdp;
-        let (mut seen, mut after) = (vec![false; mdp.states()], Vec::new());
-        while let Some(state) = waiting.pop() {
-            if mdp.choices(state).len() > 1 && entries.get(&state).is_none_or(Vec::is_empty) {
-                let name = self.program.states.describe(&self.tables.states.point(state));
-                let when = step.map_or(String::new(), |step| format!(" at step {step}"));
-                return Err(Diagnostic::new(
-                    Code::Policy,
-                    format!("this policy reaches state {name}{when}, and has no row for it"),
-                )
-                .label(whole, "in this file")
-                .help("add a row; if it was saved from a model of another size, pass the same `--set`"));
+        let rows: Vec<(&u64, &ModeRows)> = rows_by_memory.iter().collect();
+        let horizon = modes[0].policy.steps();
+        let first_modes = (0..modes.len()).filter(|&mode| modes[mode].initial > 0.0);
+        let with_starts = |mode: usize| self.tables.start.iter().map(move |entry| (mode, entry.0 as usize));
+        let mut waiting: Vec<(usize, usize)> = first_modes.flat_map(with_starts).collect();
+        for step in 0..horizon.unwrap_or(1) as u64 {
+            let mut is_seen = vec![false; modes.len() * mdp.states()];
+            let mut after = Vec::new();
+            while let Some((mode, state)) = waiting.pop() {
+                let (memory, mode_rows) = rows[mode];
+                let has_row = mode_rows.steps.get(&step).is_some_and(|entries| entries.contains_key(&state));
+                if mdp.choices(state).len() > 1 && !has_row {
+                    let name = self.program.states.describe(&self.tables.states.point(state));
+                    let when = horizon.map_or(String::new(), |_| format!(" at step {step}"));
+                    let with = if has_memory { format!(" with memory {memory}") } else { String::new() };
+                    let message = format!("this policy reaches state {name}{when}{with}, and has no row for it");
+                    return Err(Diagnostic::new(Code::Policy, message)
+                        .label(whole, "in this file")
+                        .help("add a row; if it was saved from a model of another size, pass the same `--set`"));
+                }
+                let next_mode = modes[mode].next[state] as usize;
+                let choices = modes[mode].policy.at(step).into_iter().flat_map(|rule| rule.choices(mdp, state));
+                for next in choices.flat_map(|(choice, _)| mdp.successors(choice)) {
+                    if !std::mem::replace(&mut is_seen[next_mode * mdp.states() + next], true) {
+                        if horizon.is_some() { &mut after } else { &mut waiting }.push((next_mode, next));
+                    }
+                }
             }
-            let next = rule.choices(mdp, state).flat_map(|(choice, _)| mdp.successors(choice));
-            if step.is_some() { &mut after } else { &mut waiting }
-                .extend(next.filter(|&next| !std::mem::replace(&mut seen[next], true)));
+            waiting = after;
         }
-        Ok(after)
+        Ok(())
     }
 }

@@ -10,9 +10,32 @@ use crate::program::arithmetic::Word;
 pub struct Columns {
     /// The expected amount of each choice.
     pub amount: Vec<f64>,
+    /// By choice: how far the true amount may be from that. It is empty where all are exact.
+    pub error: Vec<f64>,
+    /// Whether the tail of a draw has an effect on the measure that nothing is known to bound.
+    pub is_unbounded: bool,
     pub target: Vec<bool>,
     pub avoiding: Vec<bool>,
     pub last: Vec<f64>,
+}
+
+impl Columns {
+    /// Returns the columns of a derived model, given the state and the choice that each of its own stands for.
+    pub fn select(&self, states: &[usize], choices: &[usize]) -> Self {
+        Self {
+            amount: select(&self.amount, choices),
+            error: select(&self.error, choices),
+            is_unbounded: self.is_unbounded,
+            target: select(&self.target, states),
+            avoiding: select(&self.avoiding, states),
+            last: select(&self.last, states),
+        }
+    }
+}
+
+/// Returns the entries at these places. An empty column stays empty.
+pub fn select<T: Copy>(column: &[T], places: &[usize]) -> Vec<T> {
+    places.iter().filter_map(|&at| column.get(at).copied()).collect()
 }
 
 #[derive(Clone, Debug)]

@@ -184,6 +184,14 @@ fn whole(x: f64) -> Word {
     if x.abs() < i64::MAX as f64 && x.trunc() == x { x as i64 as Word } else { UNDEFINED }
 }
 
+/// Returns `a + b` and what its rounding lost (Knuth's two-sum).
+#[inline]
+pub fn two_sum(a: f64, b: f64) -> (f64, f64) {
+    let sum = a + b;
+    let from_b = sum - a;
+    (sum, (a - (sum - from_b)) + (b - from_b))
+}
+
 pub fn undefined(real: bool) -> Word {
     if real { f64::NAN.to_bits() } else { UNDEFINED }
 }

@@ -82,6 +82,8 @@ pub struct Graph {
     repeats: HashMap<NodeId, Vec<Span>>,
     /// The place that new nodes are given.
     pub here: Span,
+    /// A loop or a `match` that goes only as far as the usual cut of a draw, and so is wrong beyond it.
+    pub bounded_by_cut: Option<Span>,
     size: usize,
 }
 
@@ -134,6 +136,33 @@ impl Graph {
 
     pub fn range(&self, term: Term) -> (i64, i64) {
         self.facts(term).range
+    }
+
+    /// Bounds on an integer's value where each constant count stays within its usual cut.
+    pub fn range_within_cuts(&self, term: Term) -> (i64, i64) {
+        if !self.reads(term).has(Source::Random) {
+            return self.range(term);
+        }
+        let mut ranges = HashMap::new();
+        for id in self.cone([term]) {
+            let of = |term: Term| term.node().map_or(self.range(term), |id| ranges[&id]);
+            let hull = |a: (i64, i64), b: (i64, i64)| (a.0.min(b.0), a.1.max(b.1));
+            let Node { op, facts, .. } = self.node(id);
+            let range = match *op {
+                Op::Apply(opcode, a, b) if !facts.real => arithmetic::range(opcode, of(a), of(b)),
+                Op::Select(_, then, otherwise) => hull(of(then), of(otherwise)),
+                Op::Pick(list, _) => self.list(list).iter().map(|&term| of(term)).reduce(hull).unwrap_or(facts.range),
+                Op::Draw(draw) => match &self.draws[draw as usize] {
+                    Draw { law: Law::Rows(rows), .. } => rows.range(),
+                    Draw { law, arguments, .. } => {
+                        law.range(&arguments.iter().map(|&term| of(term)).collect::<Vec<_>>()).unwrap_or(facts.range)
+                    }
+                },
+                Op::Input(..) | Op::Next(..) | Op::Apply(..) => facts.range,
+            };
+            ranges.insert(id, range);
+        }
+        term.node().map_or(self.range(term), |id| ranges[&id])
     }
 
     pub fn reads(&self, term: Term) -> Reads {

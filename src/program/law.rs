@@ -1,6 +1,7 @@
 //! The distributions. Each can list its outcomes, for tables, and draw one, for the simulator.
 
-use super::arithmetic::{UNDEFINED, Word};
+use super::arithmetic::{UNDEFINED, Word, two_sum};
+use super::counts::{Count, Truncation, USUAL_CUT, normalize};
 use super::rows::Rows;
 use crate::diagnostic::Code;
 use crate::diagnostic::words::number;
@@ -12,10 +13,27 @@ use std::sync::Arc;
 pub const QUIET_SLACK: f64 = 1e-9;
 /// By more than this, they are an error. The last digits let 0.99999 itself through.
 pub const MOST_SLACK: f64 = 1.000_001e-5;
-/// An endless tail is cut where less than this remains.
-const TAIL: f64 = 1e-15;
-/// Below this share of the mode, a probability is left out.
-const NEGLIGIBLE: f64 = 1e-300;
+/// Below this, what `else` takes is small beside the rounding of the other arms' sum, and is corrected for it.
+const SMALL_LEFTOVER: f64 = 0.25;
+/// No list of a constant count reaches this outcome, and sums and products with it are still known not to overflow.
+const BEYOND_ANY_LIST: i64 = 1 << 40;
+/// A difference of probabilities that should be 0 is left by rounding as a multiple of this, up to `GREATEST_DUST`.
+const DUST_GRAIN: f64 = f64::EPSILON / 256.0;
+const GREATEST_DUST: f64 = 4.0 * f64::EPSILON;
+
+/// What there is to say about a list of outcomes.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Listed {
+    /// The sum of the probabilities as written, where they had to be rescaled.
+    pub rescaled: Option<f64>,
+    pub truncation: Truncation,
+}
+
+/// Returns whether a probability looks like what rounding leaves of a difference that should be 0, as `1 - 0.7 - 0.3`.
+#[inline]
+pub fn is_dust(probability: f64) -> bool {
+    probability <= GREATEST_DUST && (probability / DUST_GRAIN).fract() == 0.0
+}
 
 #[derive(Clone, Debug)]
 pub enum Law {
@@ -100,13 +118,39 @@ impl Law {
             Law::Between => (arguments[0].0, arguments[1].1.max(arguments[0].0)),
             Law::Categorical { rest: true } => (0, arguments.len() as i64),
             Law::Categorical { .. } | Law::Softmax => (0, (arguments.len() as i64 - 1).max(0)),
-            Law::Rows(rows) => rows.range(),
+            Law::Rows(rows) => match rows.source {
+                Some((Count::Binomial { trials, .. }, _)) => (0, trials),
+                Some(_) => (0, BEYOND_ANY_LIST),
+                None => rows.range(),
+            },
             Law::Uniform | Law::Normal | Law::Exponential => return None,
         })
     }
 
     pub fn is_real(&self) -> bool {
         matches!(self, Law::Uniform | Law::Normal | Law::Exponential)
+    }
+
+    /// Returns the count that these valid arguments describe, if the distribution is one.
+    pub fn count(&self, arguments: &[Word]) -> Option<Count> {
+        match self {
+            Law::Binomial => {
+                Some(Count::Binomial { trials: arguments[0] as i64, probability: real(arguments[1]).clamp(0.0, 1.0) })
+            }
+            Law::Poisson => Some(Count::Poisson { mean: real(arguments[0]) }),
+            Law::Geometric => Some(Count::Geometric { probability: real(arguments[0]) }),
+            _ => self.tabulated_count(),
+        }
+    }
+
+    /// Returns the constant count that was cut to make this table.
+    pub fn tabulated_count(&self) -> Option<Count> {
+        if let Law::Rows(rows) = self { rows.source.map(|source| source.0) } else { None }
+    }
+
+    /// Returns whether a list of its outcomes may leave some out.
+    pub fn may_be_cut(&self) -> bool {
+        matches!(self, Law::Binomial | Law::Poisson | Law::Geometric) || self.tabulated_count().is_some()
     }
 
     /// Checks the arguments. Gives the sum of a categorical's, the top score of a softmax's, and else 1.
@@ -173,9 +217,15 @@ impl Law {
         }
     }
 
-    /// Lists the outcomes of positive probability, at most `most`. Gives the sum of the probabilities as written,
-    /// where they had to be rescaled.
-    pub fn list(&self, arguments: &[Word], most: usize, out: &mut Vec<(i64, f64)>) -> Result<Option<f64>, LawFault> {
+    /// Lists the outcomes of positive probability, at most `most`. An endless tail is cut where less than `cut` remains.
+    pub fn list(
+        &self,
+        arguments: &[Word],
+        cut: f64,
+        most: usize,
+        out: &mut Vec<(i64, f64)>,
+    ) -> Result<Listed, LawFault> {
+        let mut listed = Listed::default();
         let summary = self.validate(arguments)?;
         out.clear();
         let positions = (0..).zip(arguments.iter().map(|&word| real(word)));
@@ -184,16 +234,14 @@ impl Law {
                 let p = real(arguments[0]).clamp(0.0, 1.0);
                 out.extend([(0, 1.0 - p), (1, p)].into_iter().filter(|&(_, p)| p > 0.0));
             }
-            Law::Binomial => {
-                let (n, p) = (arguments[0] as i64, real(arguments[1]).clamp(0.0, 1.0));
-                let mode = (((n as f64 + 1.0) * p) as i64).min(n);
-                around_mode(mode, n, |k| (n - k) as f64 * p / ((k + 1) as f64 * (1.0 - p)), most, out)?;
+            Law::Rows(rows) if rows.source.is_none() || cut == USUAL_CUT => {
+                out.extend(rows.row(arguments[0] as usize));
+                listed.truncation = rows.source.map(|source| source.1).unwrap_or_default();
             }
-            Law::Poisson => {
-                let mean = real(arguments[0]);
-                around_mode(mean as i64, i64::MAX, |k| mean / (k + 1) as f64, most, out)?;
+            Law::Binomial | Law::Poisson | Law::Geometric | Law::Rows(_) => {
+                let truncation = self.count(arguments).and_then(|count| count.list(cut, most, out));
+                listed.truncation = truncation.ok_or(LawFault::TooMany)?;
             }
-            Law::Geometric => around_mode(0, i64::MAX, |_| 1.0 - real(arguments[0]), most, out)?,
             Law::Between => {
                 let (low, high) = (arguments[0] as i64, arguments[1] as i64);
                 if high.abs_diff(low) >= most as u64 {
@@ -202,8 +250,11 @@ impl Law {
                 out.extend((low..=high).map(|k| (k, 1.0 / (high - low + 1) as f64)));
             }
             Law::Categorical { rest } => {
-                let left = if *rest { leftover(summary, arguments.len()) } else { 0.0 };
+                let mut left = if *rest { leftover(summary, arguments.len()) } else { 0.0 };
                 let total = summary + left;
+                if 0.0 < left && left < SMALL_LEFTOVER {
+                    left -= lost_in_sum(arguments);
+                }
                 out.extend(positions);
                 out.push((arguments.len() as i64, left));
                 out.retain(|outcome| outcome.1 > 0.0);
@@ -211,16 +262,17 @@ impl Law {
                     let scale = 1.0 / total;
                     out.iter_mut().for_each(|outcome| outcome.1 *= scale);
                 }
-                return Ok(Some(total).filter(|total| (total - 1.0).abs() > QUIET_SLACK));
+                listed.rescaled = ((total - 1.0).abs() > QUIET_SLACK).then_some(total);
             }
             Law::Softmax => {
-                out.extend(positions.map(|(k, score)| (k, (score - summary).exp())).filter(|&(_, p)| p > 0.0));
+                // An outcome that can happen stays in the list, however unlikely.
+                let possible = positions.filter(|&(_, score)| score.is_finite());
+                out.extend(possible.map(|(k, score)| (k, (score - summary).exp().max(f64::MIN_POSITIVE))));
                 normalize(out);
             }
-            Law::Rows(rows) => out.extend(rows.row(arguments[0] as usize)),
             Law::Uniform | Law::Normal | Law::Exponential => return Err(LawFault::TooMany),
         }
-        if out.is_empty() { Err(LawFault::Sum(0.0)) } else { Ok(None) }
+        if out.is_empty() { Err(LawFault::Sum(0.0)) } else { Ok(listed) }
     }
 
     /// Draws one outcome. The arguments serve as scratch space.
@@ -266,6 +318,15 @@ fn leftover(sum: f64, terms: usize) -> f64 {
     if 1.0 - sum > terms as f64 * f64::EPSILON { 1.0 - sum } else { 0.0 }
 }
 
+/// What rounding loses from the plain sum of these probabilities.
+fn lost_in_sum(probabilities: &[Word]) -> f64 {
+    let add = |(sum, lost): (f64, f64), &word: &Word| {
+        let (sum, newly_lost) = two_sum(sum, real(word).max(0.0));
+        (sum, lost + newly_lost)
+    };
+    probabilities.iter().fold((0.0, 0.0), add).1
+}
+
 /// Where `at` falls among the weights, which are followed by `left`.
 #[inline]
 fn position(weights: &[Word], left: f64, mut at: f64) -> Word {
@@ -278,38 +339,6 @@ fn position(weights: &[Word], left: f64, mut at: f64) -> Word {
         }
     }
     last as Word
-}
-
-fn normalize(outcomes: &mut [(i64, f64)]) {
-    let sum: f64 = outcomes.iter().map(|outcome| outcome.1).sum();
-    outcomes.iter_mut().for_each(|outcome| outcome.1 /= sum);
-}
-
-/// Lists a law on `0..=last` outwards from its mode, where `ratio(k)` is `p(k + 1) / p(k)`. No factorial is
-/// formed, so nothing overflows.
-fn around_mode(
-    mode: i64,
-    last: i64,
-    ratio: impl Fn(i64) -> f64,
-    most: usize,
-    out: &mut Vec<(i64, f64)>,
-) -> Result<(), LawFault> {
-    let endless = last == i64::MAX;
-    let down = std::iter::successors(Some((mode, 1.0)), |&(k, p)| (k > 0).then(|| (k - 1, p / ratio(k - 1))));
-    out.extend(down.take_while(|&(_, p)| p > NEGLIGIBLE).take(most + 1));
-    out.reverse();
-    let up = std::iter::successors(Some((mode, 1.0)), |&(k, p)| (k < last).then(|| (k + 1, p * ratio(k))));
-    let smallest = if endless { TAIL * TAIL } else { NEGLIGIBLE };
-    out.extend(up.skip(1).take_while(|&(_, p)| p > smallest).take(2 * most + 1));
-    normalize(out);
-    let mut tail = 0.0;
-    while let Some((_, p)) = out.pop_if(|&mut (_, p)| endless && tail + p < TAIL) {
-        tail += p;
-    }
-    if let Some(kept) = out.last_mut() {
-        kept.1 += tail;
-    }
-    if out.len() > most { Err(LawFault::TooMany) } else { Ok(()) }
 }
 
 #[cfg(test)]
@@ -343,7 +372,7 @@ mod tests {
         let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
         for (law, arguments, mean, variance) in laws {
             let mut listed = Vec::new();
-            law.list(&arguments, 100_000, &mut listed).unwrap();
+            law.list(&arguments, USUAL_CUT, 100_000, &mut listed).unwrap();
             let moment = |power| listed.iter().map(|&(k, p)| p * (k as f64 - mean).powi(power)).sum::<f64>();
             assert!((moment(0) - 1.0).abs() < 1e-14 && moment(1).abs() < 1e-9, "{law:?}");
             assert!((moment(2) - variance).abs() < 1e-8, "{law:?}");
@@ -352,14 +381,5 @@ mod tests {
             let error = (variance / f64::from(draws)).sqrt();
             assert!((total as f64 / f64::from(draws) - mean).abs() <= 4.5 * error, "{law:?}");
         }
-    }
-
-    #[test]
-    fn an_endless_tail_ends_where_less_than_1e_15_remains() {
-        let mut listed = Vec::new();
-        Law::Geometric.list(&words(&[0.5]), 1000, &mut listed).unwrap();
-        // P(X > k) = 2^-(k + 1), which first falls below 1e-15 at k = 49.
-        let &(last, chance) = listed.last().unwrap();
-        assert!(last == 49 && (chance * 2f64.powi(49) - 1.0).abs() < 1e-12);
     }
 }

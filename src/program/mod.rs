@@ -2,7 +2,9 @@
 //! further down reads only this.
 
 pub mod arithmetic;
+pub mod counts;
 pub mod derivative;
+pub mod enclosure;
 pub mod graph;
 pub mod law;
 pub mod measure;

@@ -1,6 +1,7 @@
 //! Where the outcomes of draws come from: a generator of random numbers, or any other source of uniform ones.
 
 use super::arithmetic::Word;
+use super::counts::USUAL_CUT;
 use super::law::{Law, LawFault};
 use statrs::function::erf::erfc_inv;
 
@@ -35,7 +36,7 @@ pub fn quantile(law: &Law, arguments: &[Word], u: f64) -> Result<Word, LawFault>
         }
         _ => {
             let (mut outcomes, mut left) = (Vec::new(), u);
-            law.list(arguments, MOST_OUTCOMES, &mut outcomes)?;
+            law.list(arguments, USUAL_CUT, MOST_OUTCOMES, &mut outcomes)?;
             let passed = outcomes.iter().find(|outcome| {
                 left -= outcome.1;
                 left < 0.0

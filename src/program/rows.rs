@@ -1,5 +1,6 @@
 //! Constant distributions over integers, kept sparse, with Walker's alias tables to draw from them.
 
+use super::counts::{Count, Truncation};
 use std::sync::OnceLock;
 
 #[derive(Debug)]
@@ -7,6 +8,8 @@ pub struct Rows {
     first: Vec<usize>,
     values: Vec<i64>,
     chances: Vec<f64>,
+    /// Where the one row is a count that was cut: that count, and what the row leaves out.
+    pub source: Option<(Count, Truncation)>,
     /// Made on the first draw, as exact methods never need it.
     aliases: OnceLock<Vec<Alias>>,
 }
@@ -21,7 +24,7 @@ struct Alias {
 
 impl Default for Rows {
     fn default() -> Self {
-        Self { first: vec![0], values: Vec::new(), chances: Vec::new(), aliases: OnceLock::new() }
+        Self { first: vec![0], values: Vec::new(), chances: Vec::new(), source: None, aliases: OnceLock::new() }
     }
 }
 
@@ -51,6 +54,7 @@ impl Rows {
         self.entries(row).map(|entry| (self.values[entry], self.chances[entry]))
     }
 
+    /// The least and greatest value that is listed.
     pub fn range(&self) -> (i64, i64) {
         (self.values.iter().copied().min().unwrap_or(0), self.values.iter().copied().max().unwrap_or(0))
     }

@@ -4,7 +4,7 @@ use super::solution::{Answer, known};
 use crate::diagnostic::words::real;
 use crate::exact::Valuation;
 use crate::model::policy::Policy;
-use crate::model::policy_file::column_names;
+use crate::model::policy_file::{MEMORY_COLUMNS, column_names};
 use crate::model::tables::Tables;
 use crate::program::Program;
 use crate::program::arithmetic::Word;
@@ -16,22 +16,44 @@ fn cells<'a>(space: &'a Space, point: &'a [Word]) -> impl Iterator<Item = String
 }
 
 pub fn policy(program: &Program, tables: &Tables, policy: &Policy, out: impl Write) -> io::Result<()> {
-    let (mut writer, is_timed, states) =
-        (csv::Writer::from_writer(out), matches!(policy, Policy::Timed(_)), tables.states.sorted());
-    writer.write_record(is_timed.then_some("step").into_iter().chain(column_names(program)))?;
+    let mut writer = csv::Writer::from_writer(out);
+    let step_column = policy.steps().map(|_| "step");
+    let memory_columns = policy.memory().into_iter().flat_map(|_| MEMORY_COLUMNS);
+    writer.write_record(step_column.into_iter().chain(column_names(program)).chain(memory_columns))?;
+    let Some(policy) = policy.memory() else {
+        policy_rows(program, tables, policy, |_| Vec::new(), &mut writer)?;
+        return writer.flush();
+    };
+    for (number, mode) in policy.modes.iter().enumerate() {
+        let memory = |state: usize| vec![number.to_string(), real(mode.initial), mode.next[state].to_string()];
+        policy_rows(program, tables, &mode.policy, memory, &mut writer)?;
+    }
+    writer.flush()
+}
+
+/// Writes a policy that has no memory of its own. `last_cells` gives what ends each row of a state.
+fn policy_rows(
+    program: &Program,
+    tables: &Tables,
+    policy: &Policy,
+    last_cells: impl Fn(usize) -> Vec<String>,
+    writer: &mut csv::Writer<impl Write>,
+) -> io::Result<()> {
+    let states = tables.states.sorted();
     for (step, rule) in policy.rules().into_iter().enumerate() {
         for &state in &states {
             let point = tables.states.point(state);
-            for (choice, chance) in rule.choices(&tables.mdp, state) {
+            for (choice, probability) in rule.choices(&tables.mdp, state) {
                 let action = tables.action_point(program, choice);
+                let step = policy.steps().map(|_| step.to_string());
                 let variables = cells(&program.states, &point).chain(cells(&program.actions, &action));
                 writer.write_record(
-                    is_timed.then(|| step.to_string()).into_iter().chain(variables).chain([real(chance)]),
+                    step.into_iter().chain(variables).chain([real(probability)]).chain(last_cells(state)),
                 )?;
             }
         }
     }
-    writer.flush()
+    Ok(())
 }
 
 /// A value that time did not allow for is an empty cell.

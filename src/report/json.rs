@@ -5,6 +5,8 @@ use super::message::Message;
 use super::solution::{Answer, Graded, Size, Tracked, known};
 use crate::exact::Interval;
 use crate::model::Model;
+use crate::model::memory::{MemoryPolicy, Mode};
+use crate::model::policy::Policy;
 use crate::model::tables::Tables;
 use crate::plan::Recipe;
 use crate::program::Program;
@@ -113,13 +115,29 @@ fn policy(program: &Program, tables: &Tables, run: &Graded) -> Option<Value> {
     if let Some(controller) = &run.controller {
         return super::controller::json(program, controller);
     }
-    let rule = run.policy.at(0).filter(|_| tables.mdp.states() <= MOST_STATES && !program.actions.slots.is_empty())?;
+    first_step(program, tables, &run.policy)
+}
+
+fn first_step(program: &Program, tables: &Tables, policy: &Policy) -> Option<Value> {
+    let rule = policy.at(0).filter(|_| tables.mdp.states() <= MOST_STATES && !program.actions.slots.is_empty())?;
     let actions = |state| {
         rule.choices(&tables.mdp, state)
             .map(|(choice, chance)| (tables.action_key(program, choice), chance))
             .collect::<Value>()
     };
     Some(tables.states.sorted().into_iter().map(|state| (tables.state_key(program, state), actions(state))).collect())
+}
+
+/// Each mode of a policy with memory. `next_memory` names only the states in which the mode changes.
+fn memories(program: &Program, tables: &Tables, policy: &MemoryPolicy) -> Value {
+    let mode = |(mode, number): (&Mode, u32)| {
+        let policy = first_step(program, tables, &mode.policy);
+        let changes = tables.states.sorted().into_iter().filter(|&state| mode.next[state] != number);
+        let changes = changes.map(|state| (tables.state_key(program, state), mode.next[state]));
+        let next_memory = policy.is_some().then(|| changes.collect::<Value>());
+        json!({ "initial": mode.initial, "policy": policy, "next_memory": next_memory })
+    };
+    policy.modes.iter().zip(0..).map(mode).collect()
 }
 
 fn params(program: &Program, run: Option<&Graded>) -> Option<Value> {
@@ -136,6 +154,8 @@ fn coverage(program: &Program, tables: &Tables, answer: &Answer) -> Value {
 
 pub fn answer(model: &Model, answer: &Answer) -> Value {
     let (program, first) = (&model.program, answer.runs.first());
+    let controller = first.and_then(|run| run.controller.as_ref());
+    let memory = first.and_then(|run| run.policy.memory());
     let has_reports = !program.reports.is_empty() || program.population.is_some();
     let learnt = |run: &Graded| {
         let Some(estimate) = &run.estimate else { return run.counted.map(|value| json!({ "value": number(value) })) };
@@ -173,7 +193,8 @@ pub fn answer(model: &Model, answer: &Answer) -> Value {
         "optimum": answer.optimum.and_then(estimate),
         "constraints": first.map(|run| constraints(program, run)),
         "policy": first.zip(model.frame().ok()).and_then(|(run, tables)| policy(program, tables, run)),
-        "memory": first.and_then(|run| run.controller.as_ref()).map(|controller| controller.memory()),
+        "memory": controller.map(|controller| controller.memory()).or(memory.map(|policy| policy.modes.len())),
+        "memories": memory.zip(model.frame().ok()).map(|(policy, tables)| memories(program, tables, policy)),
         "params": params(program, first),
         "reports": first.filter(|_| has_reports).map(reports),
     "residuals": first.filter(|run| !run.residuals.is_empty()).map(|run| run.residuals.iter().map(|&own| json!({ "value": estimate(own), "interval": interval(run, own) })).collect::<Value>()),

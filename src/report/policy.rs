@@ -2,6 +2,7 @@
 
 use super::figures::columns;
 use crate::diagnostic::words;
+use crate::model::memory::MemoryPolicy;
 use crate::model::policy::{Policy, Rule};
 use crate::model::tables::Tables;
 use crate::program::Program;
@@ -10,6 +11,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 const MOST_ROWS: usize = 14;
 const MOST_COLUMNS: usize = 7;
+const MOST_MODES: usize = 4;
+const MOST_CHANGES: usize = 3;
 const MAP_ROWS: i64 = 11;
 const MAP_COLUMNS: i64 = 60;
 const SAVE: &str = "`--policy-out policy.csv` saves the whole policy.";
@@ -24,6 +27,9 @@ struct View<'a> {
 type Mix = Vec<(u32, u32)>;
 
 pub fn show(program: &Program, tables: &Tables, policy: &Policy) -> String {
+    if let Some(policy) = policy.memory() {
+        return show_modes(program, tables, policy);
+    }
     let Some(rule) = policy.at(0).filter(|_| !program.actions.slots.is_empty()) else { return String::new() };
     let view = View { program, tables, rule };
     let (text, is_whole) = match program.states.slots.len() {
@@ -37,6 +43,29 @@ pub fn show(program: &Program, tables: &Tables, policy: &Policy) -> String {
         true => format!("{text}{SAVE}\n"),
         false => format!("{text}That is the first step; the policy changes as the end nears. {SAVE}\n"),
     }
+}
+
+/// Shows what a policy with memory does in each of its first few modes.
+fn show_modes(program: &Program, tables: &Tables, policy: &MemoryPolicy) -> String {
+    let mut text = format!("The policy has a memory of {}.\n", words::count(policy.modes.len(), "value"));
+    for (mode, number) in policy.modes.iter().zip(0..).take(MOST_MODES) {
+        text += &format!("\nMemory {number}");
+        if mode.initial > 0.0 {
+            text += &format!(", in which a run begins with probability {}", words::significant(mode.initial, 6));
+        }
+        let changes = tables.states.sorted().into_iter().filter(|&state| mode.next[state] != number);
+        let changes: Vec<String> = changes
+            .map(|state| format!("{} after {}", mode.next[state], program.states.describe(&tables.states.point(state))))
+            .collect();
+        if !changes.is_empty() {
+            text += &format!("; it becomes {}", words::list(changes, MOST_CHANGES));
+        }
+        text += &format!(":\n{}", show(program, tables, &mode.policy));
+    }
+    if policy.modes.len() > MOST_MODES {
+        text += &format!("\nThose are the first {MOST_MODES}. {SAVE}\n");
+    }
+    text
 }
 
 impl View<'_> {

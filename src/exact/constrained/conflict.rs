@@ -1,13 +1,15 @@
 //! Why constraints cannot be met: a set that conflicts though no part of it does, and how far each bound must move.
 
 use super::generation::Generator;
-use super::master::mixed;
+use super::master::{Requirement, mixed};
 use crate::program::measure::Relation;
 
 #[derive(Clone, Debug)]
 pub struct Conflict {
     /// Empty where no policy is sure to end the totals, whatever the constraints.
     pub members: Vec<Member>,
+    /// The proof takes a loop as free whose priced cost rounding cannot tell from 0.
+    pub assumes_free_loop: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -19,12 +21,13 @@ pub struct Member {
     pub mends_all: bool,
 }
 
-pub fn find(generator: &mut Generator) -> Conflict {
-    let all: Vec<usize> = (0..generator.constraints.len()).collect();
+pub fn find(generator: &mut Generator, assumes_free_loop: bool) -> Conflict {
+    let all: Vec<usize> = (0..generator.requirements.len()).collect();
     let without =
         |set: &[usize], left_out: usize| set.iter().copied().filter(|&at| at != left_out).collect::<Vec<usize>>();
     let mut set = all.clone();
-    for &at in &all {
+    let deadline = generator.oracle.effort().deadline;
+    for &at in all.iter().take_while(|_| !deadline.has_passed()) {
         if generator.run(None, &without(&set, at)).is_ok_and(|found| found.is_infeasible) {
             set = without(&set, at);
         }
@@ -37,11 +40,12 @@ pub fn find(generator: &mut Generator) -> Conflict {
             mends_all: among_all.is_some(),
         }
     };
-    Conflict { members: set.iter().map(member).collect() }
+    Conflict { members: set.iter().map(member).collect(), assumes_free_loop }
 }
 
 fn nearest(generator: &mut Generator, constraint: usize, others: &[usize]) -> Option<f64> {
-    let (relation, bound) = (generator.constraints[constraint].relation, generator.constraints[constraint].bound);
+    generator.oracle.effort().deadline.check().ok()?;
+    let Requirement { relation, bound } = generator.requirements[constraint];
     let signs: &[f64] = if relation == Relation::Equal { &[1.0, -1.0] } else { &[relation.sign()] };
     signs.iter().find_map(|&sign| {
         let found = generator

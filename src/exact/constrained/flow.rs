@@ -2,6 +2,7 @@
 //! (Altman, "Constrained Markov decision processes").
 
 use crate::exact::chain::Visits;
+use crate::exact::measure::tracked::Tracked;
 use crate::model::mdp::Mdp;
 use crate::model::policy::Rule;
 
@@ -34,6 +35,14 @@ impl Flow {
             }
         }
         sum
+    }
+
+    /// The flow over the model's own choices, which forgets what the tracked nodes remember.
+    pub fn projected(mut self, tracked: &Tracked) -> Self {
+        self.rule.truncate(tracked.model.states());
+        let taken = self.passing.iter_mut().chain(&mut self.staying).map(|entry| &mut entry.0);
+        taken.chain(&mut self.rule).for_each(|choice| *choice = tracked.origins[*choice as usize]);
+        self
     }
 
     pub fn bytes(&self) -> usize {

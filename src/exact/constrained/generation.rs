@@ -1,12 +1,11 @@
 //! Column generation (Dantzig and Wolfe): the mixture of the policies so far sets prices, and the best policy at
 //! those prices joins them. By weak duality each round also gives a bound below the optimum.
 
-use super::master::{Master, mixed};
-use super::oracle::{Column, Halt, Oracle};
+use super::master::{Master, Requirement, mixed};
+use super::oracle::{Column, Halt, Oracle, Priced};
 use super::simplex::{Mixture, Simplex};
 use crate::exact::interval::Interval;
 use crate::exact::method::Method;
-use crate::program::measure::Constraint;
 
 /// Far beyond what converges; only rounding could get here.
 const MOST_ROUNDS: usize = 5000;
@@ -16,11 +15,15 @@ const MOST_UNPROVED: usize = 30;
 const MOST_BYTES: usize = 300_000_000;
 /// The most that the columns' values are ever taken to be off by, relatively.
 const MOST_NOISE: f64 = 1e-10;
+/// Prices are sought at which every loop costs at least this share of its size, which is well above their rounding.
+const RAY_MARGIN: f64 = 2e-11;
+/// A gap that nothing narrows is accepted up to this many times the one wanted.
+const GAPS_ACCEPTED: f64 = 1000.0;
 
 pub struct Generator<'a> {
     pub oracle: Oracle<'a>,
     /// Constraint `i` is on measure `i + 1`.
-    pub constraints: &'a [Constraint],
+    pub requirements: Vec<Requirement>,
     pub columns: Vec<Column>,
     /// The gap at which to stop, relative to the value.
     pub gap: f64,
@@ -34,6 +37,8 @@ pub struct Found {
     pub proof: Proof,
     /// It is proved that nothing meets the constraints.
     pub is_infeasible: bool,
+    /// That proof, or the bound, takes a loop as free whose priced cost rounding cannot tell from 0.
+    pub assumes_free_loop: bool,
 }
 
 /// A bound below the optimum, and the prices that give it. Where a bound is at the edge of what can be met, the last
@@ -42,11 +47,16 @@ pub struct Proof {
     pub low: f64,
     /// Empty while there is no bound.
     pub prices: Vec<f64>,
+    assumes_free_loop: bool,
 }
 
 impl Proof {
     /// Later prices are the more exact, so they are kept even if their bound is lower by `margin`.
-    fn offer(&mut self, low: f64, prices: &[f64], margin: f64) {
+    fn offer(&mut self, priced: &Priced, prices: &[f64], margin: f64) {
+        let low = priced.low;
+        if low > self.low {
+            self.assumes_free_loop = priced.assumes_free_loop;
+        }
         if low.is_finite() && low >= self.low - margin {
             self.prices = prices.to_vec();
         }
@@ -62,34 +72,73 @@ fn weights(objective: Option<(usize, f64)>, prices: &[f64]) -> Option<Vec<f64>> 
 }
 
 impl<'a> Generator<'a> {
-    pub fn new(oracle: Oracle<'a>, constraints: &'a [Constraint], gap: f64) -> Self {
-        Self { oracle, constraints, columns: Vec::new(), gap }
+    pub fn new(oracle: Oracle<'a>, requirements: Vec<Requirement>, gap: f64) -> Self {
+        Self { oracle, requirements, columns: Vec::new(), gap }
     }
 
     /// Minimizes a measure times a sign, or only looks for a feasible mixture, under the `active` constraints.
     pub fn run(&mut self, objective: Option<(usize, f64)>, active: &[usize]) -> Result<Found, Halt> {
-        let free = vec![0.0; self.constraints.len()];
+        let requirements = self.requirements.clone();
+        let master = self.master(&requirements, active, objective);
+        let free = vec![0.0; requirements.len()];
         // With no costs no loop pays, so the second try gives a policy.
         for aim in [objective, None] {
             if self.columns.iter().all(|column| column.is_ray) {
-                let column = self.price(aim, &free)?.1;
+                let column = self.price(&master, aim, &free)?.column;
                 self.columns.push(column);
             }
         }
-        let (effort, noise) = (*self.oracle.effort(), self.oracle.noise());
-        let found = self.converge(Master { constraints: self.constraints, active, objective, noise, is_eased: true });
+        let mut found = self.converge(master)?;
+        if found.assumes_free_loop {
+            // At the best prices a loop that is in use costs exactly nothing. Prices a little off can prove more.
+            let safe = self.converge(Master { ray_margin: RAY_MARGIN, ..master })?;
+            let accepted = GAPS_ACCEPTED * self.gap * found.mixture.value.abs();
+            let is_as_good =
+                if found.is_infeasible { safe.is_infeasible } else { safe.proof.low >= found.proof.low - accepted };
+            if is_as_good && !safe.assumes_free_loop {
+                found.proof.low = safe.proof.low;
+                found.assumes_free_loop = false;
+            }
+        }
+        Ok(found)
+    }
+
+    /// Returns the weights of a good mixture for other bounds on the constraints, if one is found.
+    pub fn best_mixture_for(&mut self, requirements: &[Requirement], sign: f64) -> Option<Vec<f64>> {
+        let all: Vec<usize> = (0..requirements.len()).collect();
+        let mut master = self.master(requirements, &all, Some((0, sign)));
+        master.deadline = master.deadline.with_grace();
+        let mixture = Master { is_eased: false, ..master }.simplex(&self.columns).solve();
+        let mixture = if mixture.is_feasible { mixture } else { self.converge(master).ok()?.mixture };
+        mixture.is_feasible.then_some(mixture.weights)
+    }
+
+    fn master<'m>(
+        &mut self,
+        constraints: &'m [Requirement],
+        active: &'m [usize],
+        objective: Option<(usize, f64)>,
+    ) -> Master<'m> {
+        let deadline = self.oracle.effort().deadline;
+        Master { constraints, active, objective, noise: self.oracle.noise(), is_eased: true, ray_margin: 0.0, deadline }
+    }
+
+    fn converge(&mut self, master: Master) -> Result<Found, Halt> {
+        let effort = *self.oracle.effort();
+        let found = self.generate(master);
         *self.oracle.effort() = effort;
         found
     }
 
-    fn converge(&mut self, mut master: Master) -> Result<Found, Halt> {
+    fn generate(&mut self, mut master: Master) -> Result<Found, Halt> {
         let mut simplex = master.simplex(&self.columns);
-        let mut proof = Proof { low: f64::NEG_INFINITY, prices: Vec::new() };
+        let mut proof = Proof { low: f64::NEG_INFINITY, prices: Vec::new(), assumes_free_loop: false };
         let (mut rounds, mut is_infeasible) = (0, false);
         let mixture = loop {
             let mixture = simplex.solve();
             rounds += 1;
-            if mixture.is_unbounded || (mixture.is_feasible && master.objective.is_none()) || rounds == MOST_ROUNDS {
+            let is_settled = mixture.is_unbounded || (mixture.is_feasible && master.objective.is_none());
+            if is_settled || rounds == MOST_ROUNDS || master.deadline.has_passed() {
                 break mixture;
             }
             let (prices, wanted) = (master.prices(&mixture), self.gap * mixture.value.abs());
@@ -102,22 +151,24 @@ impl<'a> Generator<'a> {
                 self.admit(column, &master, &mixture, &mut simplex);
                 continue;
             }
-            let (bound, column) = match self.price(master.objective.filter(|_| mixture.is_feasible), &prices) {
+            let priced = match self.price(&master, master.objective.filter(|_| mixture.is_feasible), &prices) {
                 Err(Halt::OutOfTime | Halt::Overflow) => break mixture,
                 found => found?,
             };
-            let helps = self.helps(&master, &column, &mixture);
+            let helps = self.helps(&master, &priced.column, &mixture);
             if mixture.is_feasible {
-                proof.offer(bound, &prices, wanted);
+                proof.offer(&priced, &prices, wanted);
                 crate::watch::narrow(proof.low, mixture.value, true);
+            } else if priced.low > 0.0 && (!helps || priced.low > mixture.value / 2.0) {
+                is_infeasible = true;
+                proof.assumes_free_loop = priced.assumes_free_loop;
             }
-            is_infeasible = !mixture.is_feasible && bound > 0.0 && (!helps || bound > mixture.value / 2.0);
             let open = if mixture.is_feasible { mixture.value - proof.low } else { f64::INFINITY };
-            if is_infeasible || open <= if helps { wanted } else { 1000.0 * wanted } {
+            if is_infeasible || open <= if helps { wanted } else { GAPS_ACCEPTED * wanted } {
                 break mixture;
             }
             if helps {
-                self.admit(column, &master, &mixture, &mut simplex);
+                self.admit(priced.column, &master, &mixture, &mut simplex);
             } else if self.oracle.effort().tolerance > 0.0 {
                 // What is left to gain is small beside the priced costs, and beyond what sweeps can reach.
                 let effort = self.oracle.effort();
@@ -133,7 +184,7 @@ impl<'a> Generator<'a> {
         let prices = master.prices(&mixture);
         let is_answer = mixture.is_feasible && !mixture.is_unbounded && master.objective.is_some();
         let mixture = if is_answer { master.tidy(&self.columns, mixture) } else { mixture };
-        Ok(Found { mixture, prices, proof, is_infeasible })
+        Ok(Found { mixture, prices, assumes_free_loop: proof.assumes_free_loop, proof, is_infeasible })
     }
 
     fn helps(&self, master: &Master, column: &Column, mixture: &Mixture) -> bool {
@@ -143,20 +194,27 @@ impl<'a> Generator<'a> {
 
     fn admit(&mut self, column: Column, master: &Master, mixture: &Mixture, simplex: &mut Simplex) {
         simplex.add(&master.entry(&column));
-        let has_forgotten = self.forget(&mixture.weights);
+        // An earlier mixture refers to the columns by position while safer prices are sought.
+        let has_forgotten = master.ray_margin == 0.0 && self.forget(&mixture.weights);
         self.columns.push(column);
         if has_forgotten {
             *simplex = master.simplex(&self.columns);
         }
     }
 
-    /// The best policy at these prices, and the bound that they prove.
-    fn price(&mut self, objective: Option<(usize, f64)>, prices: &[f64]) -> Result<(f64, Column), Halt> {
+    /// Returns the best policy at these prices, and the bound that they prove by weak duality.
+    fn price(&mut self, master: &Master, objective: Option<(usize, f64)>, prices: &[f64]) -> Result<Priced, Halt> {
         let weights = weights(objective, prices).ok_or(Halt::Overflow)?;
-        let (priced, column) = self.oracle.best(&weights)?;
-        let paid = prices.iter().zip(self.constraints).filter(|term| *term.0 != 0.0);
+        let mut priced = self.oracle.best(&weights)?;
+        let paid = prices.iter().zip(master.constraints).filter(|term| *term.0 != 0.0);
         let paid = Interval::weighted(paid.map(|(price, constraint)| (-price, constraint.bound)));
-        Ok((Interval::exactly(priced).plus(paid).low, column))
+        priced.low = Interval::exactly(priced.low).plus(paid).low;
+        if priced.assumes_free_loop && master.ray_margin > 0.0 {
+            // The loop in doubt becomes a ray, which makes the next prices keep clear of it.
+            priced.low = f64::NEG_INFINITY;
+            priced.column = self.oracle.best_with_rebate(&weights, master.ray_margin / 2.0)?;
+        }
+        Ok(priced)
     }
 
     /// Seeks a better bound where the value is small beside the priced costs, and drowns in their rounding. Any
@@ -167,10 +225,10 @@ impl<'a> Generator<'a> {
         mixture.is_feasible
             && [1.0 + 100.0 * gap, 1.0 - 100.0 * gap, 0.0].into_iter().any(|factor| {
                 let prices: Vec<f64> = master.prices(mixture).iter().map(|price| price * factor).collect();
-                if let Ok((bound, _)) = self.price(master.objective, &prices) {
-                    proof.offer(bound, &prices, 0.0);
+                if let Ok(priced) = self.price(master, master.objective, &prices) {
+                    proof.offer(&priced, &prices, 0.0);
                 }
-                mixture.value - proof.low <= 1000.0 * gap * mixture.value.abs()
+                mixture.value - proof.low <= GAPS_ACCEPTED * gap * mixture.value.abs()
             })
     }
 

@@ -3,12 +3,40 @@
 
 use super::oracle::Column;
 use super::simplex::{Entry, Mixture, Simplex};
+use crate::clock::Deadline;
+use crate::exact::interval::Interval;
 use crate::program::measure::{Constraint, Relation};
+
+/// What a constraint asks of its measure.
+#[derive(Clone, Copy, Debug)]
+pub struct Requirement {
+    pub relation: Relation,
+    pub bound: f64,
+}
+
+impl Requirement {
+    pub fn of(constraint: &Constraint) -> Self {
+        Self { relation: constraint.relation, bound: constraint.bound }
+    }
+
+    /// Returns the least and the most by which a value within `bounds` misses. The sign of each is exact.
+    pub fn excess(self, bounds: Interval) -> Interval {
+        let at_low = self.relation.excess(bounds.low, self.bound);
+        let at_high = self.relation.excess(bounds.high, self.bound);
+        let may_be_equal = self.relation == Relation::Equal && bounds.holds(self.bound);
+        Interval::new(if may_be_equal { 0.0 } else { at_low.min(at_high) }, at_low.max(at_high))
+    }
+
+    /// Returns whether every value within `bounds` meets it.
+    pub fn is_met(self, bounds: Interval) -> bool {
+        self.excess(bounds).high <= 0.0
+    }
+}
 
 #[derive(Clone, Copy)]
 pub struct Master<'a> {
     /// Constraint `i` is on measure `i + 1`.
-    pub constraints: &'a [Constraint],
+    pub constraints: &'a [Requirement],
     pub active: &'a [usize],
     /// A measure, and the sign that makes it a cost.
     pub objective: Option<(usize, f64)>,
@@ -16,6 +44,9 @@ pub struct Master<'a> {
     pub noise: f64,
     /// If not, only an excess that is all noise is forgiven.
     pub is_eased: bool,
+    /// A ray is taken to be better by this share of its sizes. Prices at which it still does not pay prove that.
+    pub ray_margin: f64,
+    pub deadline: Deadline,
 }
 
 impl Master<'_> {
@@ -34,6 +65,7 @@ impl Master<'_> {
             let (excess, noise) = (sign * (value - bound), self.noise * size.max(bound.abs()));
             // Eased loops could be combined into one that gains from nothing.
             match self.is_eased && !column.is_ray {
+                false if column.is_ray && self.ray_margin > 0.0 => excess - self.ray_margin * size,
                 true => excess - noise,
                 false if excess.abs() <= noise => 0.0,
                 false => excess,
@@ -41,7 +73,7 @@ impl Master<'_> {
         };
         let cost = self.objective.map_or(0.0, |(measure, sign)| {
             let (value, size) = column.values[measure];
-            sign * value + if column.is_ray { self.noise * size } else { 0.0 }
+            sign * value + if column.is_ray { (self.noise - self.ray_margin) * size } else { 0.0 }
         });
         Entry { cost, excess: self.rows().map(excess).collect(), is_ray: column.is_ray }
     }
@@ -53,7 +85,7 @@ impl Master<'_> {
             1.0 / scales.into_iter().find(|&scale| scale > 1e-100).unwrap_or(1.0)
         };
         let entries: Vec<Entry> = columns.iter().map(|column| self.entry(column)).collect();
-        Simplex::new(&entries, &self.rows().map(penalty).collect::<Vec<_>>())
+        Simplex::new(&entries, &self.rows().map(penalty).collect::<Vec<_>>(), self.deadline)
     }
 
     /// By constraint: the weight that the mixture's prices give its measure.
@@ -76,12 +108,15 @@ impl Master<'_> {
     pub fn tidy(&self, columns: &[Column], eased: Mixture) -> Mixture {
         let strict = Master { is_eased: false, ..*self }.simplex(columns).solve();
         let allowed = 1000.0 * self.noise * self.priced_size(columns, &eased);
-        let is_as_good = strict.is_feasible && !strict.is_unbounded && strict.value - eased.value <= allowed;
+        let is_as_good = strict.is_feasible
+            && !self.deadline.has_passed()
+            && !strict.is_unbounded
+            && strict.value - eased.value <= allowed;
         let mut weights = if is_as_good { strict.weights } else { eased.weights };
         let small: Vec<usize> =
             (0..weights.len()).filter(|&at| weights[at] > 0.0 && weights[at] < 1000.0 * self.noise).collect();
         // All at once, since specks may balance one another, and then one by one.
-        for specks in std::iter::once(&small[..]).chain(small.chunks(1)) {
+        for specks in std::iter::once(&small[..]).chain(small.chunks(1)).take_while(|_| !self.deadline.has_passed()) {
             let mut fewer = weights.clone();
             specks.iter().for_each(|&at| fewer[at] = 0.0);
             if self.is_no_worse(columns, &fewer, &weights, is_as_good) {
@@ -94,7 +129,7 @@ impl Master<'_> {
     /// To within noise, in the constraints and, with `in_cost`, in the cost.
     fn is_no_worse(&self, columns: &[Column], weights: &[f64], others: &[f64], in_cost: bool) -> bool {
         let meets = |&at: &usize| {
-            let (Constraint { relation, bound, .. }, (value, size)) =
+            let (Requirement { relation, bound }, (value, size)) =
                 (&self.constraints[at], mixed(columns, weights, at + 1));
             relation.excess(value, *bound) <= 16.0 * self.noise * size.max(bound.abs())
         };

@@ -1,11 +1,14 @@
-//! Optimization under constraints. The optimum is over all policies, and the policy returned is a stationary one
-//! (over a horizon, one that depends on the step), evaluated afresh.
+//! Optimization under constraints, over all policies.
+//!
+//! A small linear program, the *master*, mixes the policies found so far. It only proposes: the lower bound comes from
+//! its multipliers by weak duality (`generation`), and the upper one from policies that are evaluated afresh (`primal`).
 
 pub mod conflict;
 mod flow;
 mod generation;
 mod master;
 mod oracle;
+mod primal;
 mod realization;
 mod simplex;
 
@@ -16,21 +19,37 @@ use crate::limits::Limit;
 use crate::model::policy::{Policy, Rule};
 use crate::program::measure::Constraint;
 use conflict::Conflict;
-use generation::Generator;
+use generation::{Found, Generator};
+use master::Requirement;
 use oracle::{Halt, Oracle};
-use realization::realize;
+use realization::{Realized, Realizer};
+
+/// Multipliers converge more slowly than the value does, so the gap is closed to this share of the tolerance.
+const SHARE_OF_TOLERANCE: f64 = 1e-4;
+const LEAST_GAP: f64 = 1e-13;
+/// A constraint with no room to spare is taken to hold only if it is not proved to be missed by this share of its scale.
+const ROUNDING_MISS: f64 = 1e-12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Attainment {
     Attained,
-    /// Only in the limit: the policy comes within tolerance by switching very rarely.
+    /// Only in the limit: the policy comes within tolerance by taking some actions very rarely.
     Approached,
-    /// The optimum needs a memory or a first toss of a coin, and the policy falls short of it.
+    /// No policy was found that is worth what the best mixture is.
     Missed,
+    /// Loops can be combined to improve the objective without end, as far as rounded values show.
+    Unbounded,
     /// The policy's values are not known closely enough to say that it meets the constraints.
     Doubtful,
     /// Time or precision ran out before a policy was found to meet the constraints.
     Unknown,
+}
+
+/// A constraint that leaves no room to spare, and so can be shown to hold only to within `excess`.
+#[derive(Clone, Copy, Debug)]
+pub struct Eased {
+    pub constraint: usize,
+    pub excess: f64,
 }
 
 pub struct Constrained {
@@ -41,6 +60,10 @@ pub struct Constrained {
     pub values: Vec<Valuation>,
     pub multipliers: Vec<f64>,
     pub attainment: Attainment,
+    /// The upper bound is for these constraints eased by their excess.
+    pub eased: Vec<Eased>,
+    /// The lower bound takes a loop as free whose cost rounding cannot tell from 0.
+    pub assumes_free_loop: bool,
 }
 
 /// `sign` turns the objective, which is the judge's first measure, into a cost.
@@ -50,23 +73,84 @@ pub fn solve(
     sign: f64,
     effort: Effort,
 ) -> Result<Result<Constrained, Conflict>, Limit> {
-    let (mdp, count) = (judge.mdp, constraints.len());
-    // Prices converge more slowly than the value does.
-    let gap = (effort.tolerance * 1e-4).max(1e-13);
-    let oracle = Oracle::new(mdp, judge.start, &judge.quantities[..=count], judge.limits, effort.with_tolerance(gap))?;
-    let mut generator = Generator::new(oracle, constraints, gap);
+    let count = constraints.len();
+    let gap = (effort.tolerance * SHARE_OF_TOLERANCE).max(LEAST_GAP);
+    let quantities = &judge.quantities[..=count];
+    let oracle = Oracle::new(judge.mdp, judge.start, quantities, judge.limits, effort.with_tolerance(gap))?;
+    let mut generator = Generator::new(oracle, constraints.iter().map(Requirement::of).collect(), gap);
     let unknown = || Constrained {
         bounds: Interval::EVERYTHING,
-        policy: Policy::Stationary(Rule::Pure(mdp.first_choices())),
+        policy: Policy::Stationary(Rule::Pure(judge.mdp.first_choices())),
         values: vec![Valuation::default(); count + 1],
         multipliers: Vec::new(),
         attainment: Attainment::Unknown,
+        eased: Vec::new(),
+        assumes_free_loop: false,
     };
     Ok(match generator.run(Some((0, sign)), &(0..count).collect::<Vec<_>>()) {
-        Ok(found) if found.is_infeasible => Err(conflict::find(&mut generator)),
-        Ok(found) if found.mixture.is_feasible => Ok(realize(&generator, &found, judge, sign, effort)?),
+        Ok(found) if found.is_infeasible => Err(conflict::find(&mut generator, found.assumes_free_loop)),
+        Ok(found) if found.mixture.is_feasible => {
+            let effort = Effort { deadline: effort.deadline.with_grace(), ..effort };
+            Ok(conclude(&mut generator, &found, &Realizer { judge, sign, effort, gap })?)
+        }
         Ok(_) | Err(Halt::OutOfTime | Halt::Overflow) => Ok(unknown()),
-        Err(Halt::Endless) => Err(Conflict { members: Vec::new() }),
+        Err(Halt::Endless) => Err(Conflict { members: Vec::new(), assumes_free_loop: false }),
         Err(Halt::Limit(limit)) => return Err(limit),
     })
+}
+
+/// Turns the best mixture into a policy, and proves the bounds.
+fn conclude(generator: &mut Generator, found: &Found, realizer: &Realizer) -> Result<Constrained, Limit> {
+    let requirements = generator.requirements.clone();
+    let mut best = realizer.realize(generator, &found.mixture.weights, &requirements, None)?;
+    let cost = best.values[0].bounds.signed(realizer.sign);
+    let mut eased = Vec::new();
+    let high = match primal::upper_bound(generator, realizer, &best)? {
+        Some(high) => high,
+        None if holds_within_rounding(&best, &requirements) && !realizer.effort.deadline.has_passed() => {
+            eased = unproved_constraints(&best, &requirements);
+            // Any higher bound holds too. This one allows for what the multipliers say that the easing is worth.
+            let worth = eased.iter().map(|eased| 2.0 * found.prices[eased.constraint].abs() * eased.excess).sum();
+            cost.plus(Interval::exactly(worth)).high
+        }
+        None => f64::INFINITY,
+    };
+    let mut bounds =
+        Interval::proved(found.proof.low.min(if eased.is_empty() { f64::INFINITY } else { cost.low }), high);
+    if found.mixture.is_unbounded {
+        best.attainment = Attainment::Unbounded;
+    } else if matches!(best.attainment, Attainment::Attained | Attainment::Approached) {
+        bounds = bounds.hull(cost);
+    }
+    // An inequality's price is reported as what slack is worth, whichever way it points.
+    let multiplier = |(price, requirement): (&f64, &Requirement)| price * requirement.relation.sign() + 0.0;
+    Ok(Constrained {
+        bounds,
+        policy: best.policy,
+        values: best.values,
+        multipliers: found.proof.prices.iter().zip(&requirements).map(multiplier).collect(),
+        attainment: best.attainment,
+        eased,
+        assumes_free_loop: found.assumes_free_loop,
+    })
+}
+
+fn holds_within_rounding(best: &Realized, requirements: &[Requirement]) -> bool {
+    let is_near = |(at, requirement): (usize, &Requirement)| {
+        let scale = requirement.bound.abs() + best.sizes[at + 1];
+        requirement.excess(best.values[at + 1].bounds).low <= ROUNDING_MISS * scale
+    };
+    match best.attainment {
+        Attainment::Attained => requirements.iter().enumerate().all(is_near),
+        Attainment::Approached => true,
+        Attainment::Missed | Attainment::Unbounded | Attainment::Doubtful | Attainment::Unknown => false,
+    }
+}
+
+fn unproved_constraints(best: &Realized, requirements: &[Requirement]) -> Vec<Eased> {
+    let eased = |(constraint, requirement): (usize, &Requirement)| Eased {
+        constraint,
+        excess: requirement.excess(best.values[constraint + 1].bounds).high,
+    };
+    requirements.iter().enumerate().map(eased).filter(|eased| eased.excess > 0.0).collect()
 }

@@ -10,20 +10,42 @@ use crate::exact::measure::tracked::Tracked;
 use crate::exact::measure::{Costs, Quantity, average, total, weighted_costs};
 use crate::exact::method::{Effort, Solver};
 use crate::limits::{Limit, Limits};
-use crate::model::mdp::{Mdp, NONE, merge};
+use crate::model::mdp::{Mdp, NONE};
 use crate::model::policy::Rule;
 use crate::program::measure::MeasureKind;
 use crate::structure::end_components::EndComponents;
 use crate::structure::reach::{Predecessors, surely};
 use std::sync::Arc;
 
+/// At the best prices a loop that is in use costs exactly nothing, which rounded prices can only come this near.
+const PRICE_DOUBT: f64 = 1e-12;
+
 /// A policy, or a loop that a total can go round any number of times.
 pub struct Column {
     /// Of each measure: its value, and what that would be with every cost positive.
     pub values: Vec<(f64, f64)>,
     pub is_ray: bool,
-    /// One, or one for each step.
+    /// Over the tracked nodes: one, or one for each step.
     pub flows: Vec<Flow>,
+}
+
+/// The best policy for a weighted sum of the measures.
+pub struct Priced {
+    /// A bound below that sum under every policy.
+    pub low: f64,
+    /// The bound takes a loop as free whose cost rounding cannot tell from 0.
+    pub assumes_free_loop: bool,
+    pub column: Column,
+}
+
+/// A change to the costs, for a policy that serves better than the best one.
+#[derive(Clone, Copy)]
+enum Adjustment {
+    None,
+    /// Each step costs this share of the largest cost more.
+    Toll(f64),
+    /// Each step costs this share of its own terms' sizes less.
+    Rebate(f64),
 }
 
 pub enum Halt {
@@ -48,6 +70,8 @@ pub struct Oracle<'a> {
     shape: Shape,
     limits: &'a Limits,
     solver: Solver,
+    /// By measure: whether the tail of a draw has an effect on it that nothing bounds.
+    is_unbounded: Vec<bool>,
 }
 
 enum Shape {
@@ -90,7 +114,13 @@ impl<'a> Oracle<'a> {
                 Shape::Stopping { resting: EndComponents::of(product, &Predecessors::of(product), usable), is_over }
             }
         };
-        Ok(Self { mdp, start, tracked, shape, limits, solver: Solver::new(effort) })
+        // A tail may lead to a node that was never unfolded, unless all the measures end together.
+        let uncertainty = mdp.uncertainty;
+        let ends_apart = tracked.sums.iter().any(|sum| sum.bit != tracked.sums[0].bit);
+        let may_stray = uncertainty.leaves_listed_states || (uncertainty.tail > 0.0 && ends_apart);
+        let strays = may_stray && matches!(shape, Shape::Stopping { .. });
+        let is_unbounded = quantities.iter().map(|quantity| strays || quantity.columns.is_unbounded).collect();
+        Ok(Self { mdp, start, tracked, shape, limits, solver: Solver::new(effort), is_unbounded })
     }
 
     pub fn effort(&mut self) -> &mut Effort {
@@ -106,28 +136,38 @@ impl<'a> Oracle<'a> {
         matches!(self.shape, Shape::Horizon)
     }
 
-    /// A bound below the weighted sum under every policy, and the policy that does best.
-    pub fn best(&mut self, weights: &[f64]) -> Result<(f64, Column), Halt> {
-        let is_finite = |column: &Column| column.values.iter().all(|value| value.1.is_finite());
-        let (low, column) = self.best_with_toll(weights, 0.0)?;
-        if is_finite(&column) {
-            return Ok((low, column));
-        }
-        // Where steps are free, a best policy may take more of them than a double can count. A toll on each
-        // finds one that is nearly as good, but the bound must be that without it.
-        if let Shape::Stopping { .. } = self.shape {
-            for toll in [1e-12, 1e-6, 1.0] {
-                let column = self.best_with_toll(weights, toll)?.1;
-                if is_finite(&column) {
-                    return Ok((low, column));
-                }
-            }
-        }
-        Err(Halt::Overflow)
+    /// Whether a policy can stay for ever in one place or another, so that a mixture may need the toss of a coin.
+    pub fn may_stay(&self) -> bool {
+        matches!(self.shape, Shape::Average | Shape::Stopping { .. })
     }
 
-    /// Each step costs `toll` times the largest cost more.
-    fn best_with_toll(&mut self, weights: &[f64], toll: f64) -> Result<(f64, Column), Halt> {
+    pub fn tracked(&self) -> &Tracked<'a> {
+        &self.tracked
+    }
+
+    pub fn best(&mut self, weights: &[f64]) -> Result<Priced, Halt> {
+        let is_finite = |column: &Column| column.values.iter().all(|value| value.1.is_finite());
+        self.solver.assumes_free_loop = false;
+        let (low, column) = self.best_adjusted(weights, Adjustment::None)?;
+        let is_unbounded = weights.iter().zip(&self.is_unbounded).any(|(&weight, &is)| weight != 0.0 && is);
+        let low = if is_unbounded { f64::NEG_INFINITY } else { low };
+        let mut priced = Priced { low, assumes_free_loop: self.solver.assumes_free_loop, column };
+        // Where steps are free, a best policy may take more of them than a double can count. A toll on each
+        // finds one that is nearly as good, but the bound must be that without it.
+        for toll in [1e-12, 1e-6, 1.0] {
+            if !is_finite(&priced.column) && matches!(self.shape, Shape::Stopping { .. }) {
+                priced.column = self.best_adjusted(weights, Adjustment::Toll(toll))?.1;
+            }
+        }
+        if is_finite(&priced.column) { Ok(priced) } else { Err(Halt::Overflow) }
+    }
+
+    /// Returns the best policy where each step costs a little less, so that a loop which is nearly free pays.
+    pub fn best_with_rebate(&mut self, weights: &[f64], rebate: f64) -> Result<Column, Halt> {
+        Ok(self.best_adjusted(weights, Adjustment::Rebate(rebate))?.1)
+    }
+
+    fn best_adjusted(&mut self, weights: &[f64], adjustment: Adjustment) -> Result<(f64, Column), Halt> {
         let deadline = self.solver.effort.deadline;
         deadline.check()?;
         if self.is_timed() {
@@ -136,12 +176,18 @@ impl<'a> Oracle<'a> {
                 .map_err(Halt::Limit)?;
             return Ok((induction.bounds.low, self.timed_column(&induction.rules)?));
         }
-        // At the best prices a loop that is in use costs exactly nothing, which rounded prices can only come near.
-        let doubt = if let Shape::Stopping { .. } = self.shape { 1e-12 } else { 0.0 };
-        let (mut cost, slack) = weighted_costs(self.tracked.sums.iter().map(|sum| &*sum.cost), weights, doubt);
-        if toll > 0.0 {
-            let largest = cost.iter().fold(1e-100, |largest, cost| cost.abs().max(largest));
-            cost.iter_mut().for_each(|cost| *cost += toll * largest);
+        let doubt = if let Shape::Stopping { .. } = self.shape { PRICE_DOUBT } else { 0.0 };
+        let (mut cost, slack) = weighted_costs(&self.tracked.sums, weights, doubt);
+        match adjustment {
+            Adjustment::None => {}
+            Adjustment::Toll(toll) => {
+                let largest = cost.iter().fold(1e-100, |largest, cost| cost.abs().max(largest));
+                cost.iter_mut().for_each(|cost| *cost += toll * largest);
+            }
+            Adjustment::Rebate(rebate) => {
+                let rebates = weighted_costs(&self.tracked.sums, weights, rebate).1;
+                cost.iter_mut().zip(rebates).for_each(|(cost, rebate)| *cost -= rebate);
+            }
         }
         let costs = Costs { mdp: &self.tracked.mdp, cost: &cost, slack: &slack, start: self.start };
         let (outcome, discount) = match &self.shape {
@@ -151,7 +197,7 @@ impl<'a> Oracle<'a> {
                 self.solver.warm = Some(Iterate { values: outcome.values.clone(), rule: outcome.rule.clone() });
                 (outcome, discount)
             }
-            _ => (average::solve(costs, &mut self.solver).0, 1.0),
+            Shape::Average | Shape::Horizon => (average::solve(costs, &mut self.solver).0, 1.0),
         };
         Ok((outcome.bounds.low, self.column(&outcome.rule, discount)?))
     }
@@ -163,7 +209,7 @@ impl<'a> Oracle<'a> {
             Shape::Average => Criterion::Average,
             _ => return None,
         };
-        let (cost, slack) = weighted_costs(self.tracked.sums.iter().map(|sum| &*sum.cost), weights, 0.0);
+        let (cost, slack) = weighted_costs(&self.tracked.sums, weights, 0.0);
         let problem = Costs { mdp: &self.tracked.mdp, cost: &cost, slack: &slack, start: self.start }.under(criterion);
         let (rule, discount) = (self.solver.advance(&problem)?.to_vec(), problem.discount());
         self.column(&rule, discount).ok().filter(|column| column.values.iter().all(|value| value.1.is_finite()))
@@ -202,7 +248,7 @@ impl<'a> Oracle<'a> {
         let Shape::Stopping { is_over, resting } = &self.shape else { return Err(Halt::Endless) };
         let (product, deadline) = (&*self.tracked.mdp, self.solver.effort.deadline);
         // Resting is one more choice, which leads to one more state.
-        let (mut extended, mut origins, sink) = (Mdp::default(), Vec::new(), product.states());
+        let (mut extended, mut origins, sink) = (Mdp::with(product.uncertainty), Vec::new(), product.states());
         for node in 0..=sink {
             for choice in if node < sink { product.choices(node) } else { 0..0 } {
                 extended.push_choice(
@@ -249,7 +295,7 @@ impl<'a> Oracle<'a> {
                 (false, false) => (visits.passing[node], rests),
             };
         }
-        let flow = Flow::of(&rule, &visits, Vec::new());
+        let flow = Flow::of(&rule, &visits, rule.clone());
         let mut values = self.values(&flow.passing);
         if !is_ray {
             self.add_start(&mut values);
@@ -261,16 +307,9 @@ impl<'a> Oracle<'a> {
             .zip(weights)
             .flat_map(|(sum, &weight)| sum.at_start(self.start).map(move |(share, value)| (share, weight * value)));
         Ok((
-            outcome.bounds.plus(Interval::weighted(starts)).low,
-            Column { values, is_ray, flows: vec![self.projected(flow, &rule)] },
+            outcome.bounds.plus(Interval::weighted_within(starts, product.uncertainty.start_rounding)).low,
+            Column { values, is_ray, flows: vec![flow] },
         ))
-    }
-
-    /// The flow over the model's own choices, which forgets what the nodes remember.
-    fn projected(&self, mut flow: Flow, rule: &[u32]) -> Flow {
-        let origins = &self.tracked.origins;
-        flow.passing.iter_mut().chain(&mut flow.staying).for_each(|entry| entry.0 = origins[entry.0 as usize]);
-        Flow { rule: rule[..self.mdp.states()].iter().map(|&choice| origins[choice as usize]).collect(), ..flow }
     }
 
     fn timed_column(&self, rules: &[Arc<Vec<u32>>]) -> Result<Column, Halt> {
@@ -284,6 +323,7 @@ impl<'a> Oracle<'a> {
         let mut mass = vec![0.0; product.states()];
         self.start.iter().for_each(|&(state, weight)| mass[state as usize] = weight);
         for step in 0..=rules.len() {
+            self.solver.effort.deadline.check()?;
             let taken = rules
                 .get(step)
                 .iter()
@@ -308,63 +348,45 @@ impl<'a> Oracle<'a> {
             taken.iter().for_each(|&(choice, share)| {
                 product.row(choice as usize).for_each(|(next, probability)| mass[next] += share * probability)
             });
-            column
-                .flows
-                .extend(rules.get(step).map(|rule| self.projected(Flow { passing: taken, ..Flow::default() }, rule)));
+            column.flows.extend(rules.get(step).map(|rule| Flow {
+                passing: taken,
+                staying: Vec::new(),
+                rule: rule.to_vec(),
+            }));
         }
         self.add_start(&mut column.values);
         Ok(column)
     }
 
-    /// The flow of a policy that tries every choice which keeps to where `flow` can be. A little of it joins up
-    /// parts of a mixture that would otherwise never meet.
-    pub fn spread(&self, flow: &Flow) -> Result<Flow, OutOfTime> {
-        let (mdp, deadline) = (&*self.tracked.mdp, self.solver.effort.deadline);
-        let (predecessors, mut start) = (Predecessors::of(mdp), self.start.to_vec());
-        let usable: Vec<bool> = match &self.shape {
-            Shape::Average => {
-                let ends = EndComponents::of(mdp, &predecessors, vec![true; mdp.choice_count()]);
-                let owner = |choice: u32| mdp.first_choice.partition_point(|&first| first <= choice) as u32 - 1;
-                start = flow.staying.iter().map(|&(choice, share)| (owner(choice), share)).collect();
-                merge(&mut start);
-                ends.inside
-            }
-            Shape::Stopping { is_over, .. } => {
-                let sure = surely(mdp, &predecessors, is_over, &[], &mut mdp.first_choices());
-                (0..mdp.choice_count()).map(|choice| mdp.successors(choice).all(|next| sure[next])).collect()
-            }
-            _ => return Ok(Flow::default()),
-        };
-        let chances: Vec<f64> = (0..mdp.states())
-            .flat_map(|node| {
-                let count = mdp.choices(node).filter(|&choice| usable[choice]).count();
-                let usable = &usable;
-                mdp.choices(node).map(move |choice| {
-                    if count == 0 {
-                        1.0 / mdp.choices(node).len() as f64
-                    } else {
-                        f64::from(u8::from(usable[choice])) / count as f64
-                    }
-                })
-            })
-            .collect();
-        let (rule, mut chain) = (Rule::Mixed(chances), Chain::default());
+    /// Returns the flow of a policy that tries every choice from which the totals can still be ended, scaled to 1.
+    /// A little of it leads a mixture to a loop that it would otherwise never reach.
+    pub fn spread(&self) -> Result<Flow, OutOfTime> {
+        let Shape::Stopping { is_over, resting } = &self.shape else { return Ok(Flow::default()) };
+        let mdp = &*self.tracked.mdp;
+        let may_stop: Vec<bool> =
+            is_over.iter().zip(&resting.component).map(|(&over, &rests)| over || rests != NONE).collect();
+        let sure = surely(mdp, &Predecessors::of(mdp), &may_stop, &[], &mut mdp.first_choices());
+        let is_safe = |choice: usize| mdp.successors(choice).all(|next| sure[next]);
+        let mut probabilities = Vec::with_capacity(mdp.choice_count());
+        for node in 0..mdp.states() {
+            let safe = mdp.choices(node).filter(|&choice| is_safe(choice)).count();
+            probabilities.extend(mdp.choices(node).map(|choice| match safe {
+                0 => 1.0 / mdp.choices(node).len() as f64,
+                _ => f64::from(u8::from(is_safe(choice))) / safe as f64,
+            }));
+        }
+        let rule = Rule::Mixed(probabilities);
         let induced = rule.chain(mdp);
+        let mut chain = Chain::default();
         chain.set_rule(&induced, &induced.first_choices());
-        let visits = chain.visits(1.0, &start, deadline)?;
-        let entries = |visits: &[f64]| {
-            let nodes = (0..mdp.states()).filter(|&node| !self.tracked.is_over(node) && visits[node] > 0.0);
-            let total: f64 = nodes.clone().map(|node| visits[node]).sum();
-            nodes
-                .flat_map(|node| {
-                    rule.choices(mdp, node)
-                        .map(move |(choice, chance)| (self.tracked.origins[choice], chance * visits[node] / total))
-                })
-                .collect()
-        };
-        Ok(match self.shape {
-            Shape::Average => Flow { staying: entries(&visits.staying), ..Flow::default() },
-            _ => Flow { passing: entries(&visits.passing), ..Flow::default() },
-        })
+        let visits = chain.visits(1.0, self.start, self.solver.effort.deadline)?.passing;
+        let visited = (0..mdp.states()).filter(|&node| !is_over[node] && visits[node] > 0.0);
+        let total: f64 = visited.clone().map(|node| visits[node]).sum();
+        let mut flow = Flow::default();
+        for node in visited {
+            let taken = rule.choices(mdp, node);
+            flow.passing.extend(taken.map(|(choice, probability)| (choice as u32, probability * visits[node] / total)));
+        }
+        Ok(flow)
     }
 }

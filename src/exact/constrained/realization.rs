@@ -1,162 +1,281 @@
-//! Turns the best mixture into one policy, and holds that against the constraints and the mixture's value.
+//! Turns a mixture of policies into one policy, and evaluates that afresh.
+//!
+//! The simplest form that is worth what the mixture promises is taken. Usually that is the memoryless policy with
+//! the mixture's occupation measure (Altman, "Constrained Markov decision processes"). It falls short where the
+//! mixture ends in several recurrent classes, or where measures end at different states.
 
+use super::Attainment;
 use super::flow::Flow;
-use super::generation::{Found, Generator};
-use super::master::mixed;
-use super::{Attainment, Constrained};
+use super::generation::Generator;
+use super::master::{Requirement, mixed};
+use super::oracle::{Column, Oracle};
 use crate::exact::evaluation::{Judge, Valuation};
 use crate::exact::interval::Interval;
-use crate::exact::measure::Quantity;
+use crate::exact::measure::tracked::Tracked;
 use crate::exact::method::Effort;
-use crate::limits::Limit;
-use crate::model::policy::Policy;
-use crate::program::measure::{Constraint, Relation};
+use crate::limits::{Limit, Limits};
+use crate::model::memory::{MemoryPolicy, Mode};
+use crate::model::policy::{Policy, Rule};
+use crate::program::measure::Relation;
 use rayon::prelude::*;
 use std::sync::Arc;
 
-/// The most of a policy that tries everything to mix in, to join up parts of an optimum that never meet.
+/// The most of a policy that tries everything to mix in, to reach a loop that the mixture never gets to.
 const JOINING: f64 = 1e-9;
+/// The share to mix in where a measure allows for no error at all.
+const LEAST_JOINING: f64 = 1e-14;
+/// A policy may miss a bound by this share of the tolerance, and by this many gaps times what the mixture pays.
+const SHARE_OF_TOLERANCE: f64 = 0.1;
+const GAPS_ALLOWED: f64 = 10.0;
+/// Measures are evaluated side by side up to this many transitions. Each takes its own memory.
+const MOST_SIDE_BY_SIDE: usize = 2_000_000;
+
+/// How a mixture becomes a policy.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Form {
+    /// The policy remembers which measures have ended.
+    remembers: bool,
+    /// The policy tosses a coin at the start, and then follows one of the mixture's policies.
+    tosses: bool,
+    /// The share of a policy that tries everything.
+    joining: f64,
+}
+
+/// A policy with its proved values.
+pub struct Realized {
+    pub policy: Policy,
+    pub form: Form,
+    /// Of the objective and each constraint.
+    pub values: Vec<Valuation>,
+    /// By measure: what the mixture pays, with every cost taken as positive.
+    pub sizes: Vec<f64>,
+    pub attainment: Attainment,
+}
 
 /// What the policy must do for one measure.
 struct Promise {
-    relation: Relation,
-    bound: f64,
+    requirement: Requirement,
     /// The mixture's value, and what that would be with every cost positive.
     value: f64,
     size: f64,
 }
 
-impl Promise {
-    /// The least and the most by which a value within `bounds` misses.
-    fn excess(&self, bounds: Interval) -> (f64, f64) {
-        let [low, high] = [bounds.low, bounds.high].map(|end| self.relation.excess(end, self.bound));
-        (if bounds.holds(self.bound) { 0.0 } else { low.min(high) }, low.max(high))
+pub struct Realizer<'a> {
+    pub judge: &'a Judge<'a>,
+    /// What turns the objective into a cost.
+    pub sign: f64,
+    pub effort: Effort,
+    /// The relative accuracy of the mixture, and that to which policies are evaluated.
+    pub gap: f64,
+}
+
+impl Realizer<'_> {
+    /// Realizes the mixture with these weights, which meets `requirements`. A `preferred` form is tried first.
+    pub fn realize(
+        &self,
+        generator: &Generator,
+        weights: &[f64],
+        requirements: &[Requirement],
+        preferred: Option<Form>,
+    ) -> Result<Realized, Limit> {
+        let mut parts: Vec<Part> =
+            weights.iter().copied().zip(&generator.columns).filter(|part| part.0 > 0.0).collect();
+        parts.sort_by(|a, b| a.1.is_ray.cmp(&b.1.is_ray).then(b.0.total_cmp(&a.0)));
+        let promises = self.promises(&generator.columns, weights, requirements);
+        let builder = Builder { oracle: &generator.oracle, parts: &parts, limits: self.judge.limits };
+        let mut forms = builder.forms([JOINING, self.harmless_joining(&promises)]);
+        forms.sort_by_key(|&form| Some(form) != preferred);
+        let mut best = self.examine(builder.build(forms[0])?, forms[0], &promises)?;
+        for &form in &forms[1..] {
+            if best.attainment == Attainment::Attained || self.effort.deadline.has_passed() {
+                break;
+            }
+            let Ok(policy) = builder.build(form) else { continue };
+            let other = self.examine(policy, form, &promises)?;
+            if other.attainment == Attainment::Attained {
+                best = other;
+            }
+        }
+        if best.attainment == Attainment::Attained && best.form.joining > 0.0 {
+            best.attainment = Attainment::Approached;
+        } else if best.attainment == Attainment::Missed && self.effort.deadline.has_passed() {
+            best.attainment = Attainment::Doubtful;
+        }
+        Ok(best)
     }
-}
 
-struct Examiner<'a> {
-    judge: &'a Judge<'a>,
-    /// By measure.
-    promises: Vec<Promise>,
-    effort: Effort,
-    gap: f64,
-}
+    fn promises(&self, columns: &[Column], weights: &[f64], requirements: &[Requirement]) -> Vec<Promise> {
+        let promise = |measure: usize| {
+            let (value, size) = mixed(columns, weights, measure);
+            let requirement = match measure {
+                0 if self.sign < 0.0 => Requirement { relation: Relation::AtLeast, bound: value },
+                0 => Requirement { relation: Relation::AtMost, bound: value },
+                _ => requirements[measure - 1],
+            };
+            Promise { requirement, value, size }
+        };
+        (0..=requirements.len()).map(promise).collect()
+    }
 
-impl Examiner<'_> {
-    /// Relative to the bound and to what the mixture pays, and never to a cost that it does not pay.
+    /// This is relative to the bound and to what the mixture pays, and never to a cost that it does not pay.
     fn allowed(&self, promise: &Promise) -> f64 {
-        0.1 * self.effort.tolerance * promise.bound.abs() + 10.0 * self.gap * promise.size
+        let of_bound = SHARE_OF_TOLERANCE * self.effort.tolerance * promise.requirement.bound.abs();
+        of_bound + GAPS_ALLOWED * self.gap * promise.size
     }
 
-    fn examine(&self, policy: Policy) -> Result<Constrained, Limit> {
-        let (mut values, mut is_missed, mut is_sure) = (Vec::<Valuation>::new(), false, true);
-        let evaluate = |measure| self.judge.evaluate(&policy, measure, self.effort.with_tolerance(self.gap));
-        // Side by side, they need as many times the memory.
-        let at_once = if self.judge.mdp.transition_count() < 2_000_000 { 1 } else { usize::MAX };
-        let valuations: Vec<_> = (0..self.promises.len()).into_par_iter().with_min_len(at_once).map(evaluate).collect();
-        for ((measure, promise), valuation) in self.promises.iter().enumerate().zip(valuations) {
-            let valuation = valuation?;
-            let (bounds, allowed) = (valuation.bounds, self.allowed(promise));
+    /// Returns a share of the joining policy so small that even the largest costs do not tell.
+    fn harmless_joining(&self, promises: &[Promise]) -> f64 {
+        const FAR_BELOW: f64 = 1e-3;
+        let share = |(measure, promise): (usize, &Promise)| {
+            let amounts = &self.judge.quantities[measure].columns.amount;
+            let largest = amounts.iter().fold(0.0, |largest, cost| cost.abs().max(largest));
+            if self.allowed(promise) > 0.0 { FAR_BELOW * self.allowed(promise) / largest } else { LEAST_JOINING }
+        };
+        promises.iter().enumerate().map(share).fold(FAR_BELOW * JOINING, f64::min)
+    }
+
+    fn examine(&self, policy: Policy, form: Form, promises: &[Promise]) -> Result<Realized, Limit> {
+        let effort = self.effort.with_tolerance(self.gap);
+        let evaluate = |measure| match effort.deadline.has_passed() {
+            true => Ok(Valuation::default()),
+            false => self.judge.evaluate(&policy, measure, effort),
+        };
+        let at_once = if self.judge.mdp.transition_count() < MOST_SIDE_BY_SIDE { 1 } else { usize::MAX };
+        let values: Result<Vec<Valuation>, Limit> =
+            (0..promises.len()).into_par_iter().with_min_len(at_once).map(evaluate).collect();
+        let values = values?;
+
+        let mut is_missed = false;
+        let mut is_sure = true;
+        for (measure, (promise, value)) in promises.iter().zip(&values).enumerate() {
+            let bounds = value.bounds;
+            let allowed = self.allowed(promise);
             let is_close = |bounds| self.judge.is_close(measure, bounds, self.effort.tolerance);
-            let (least, most) = promise.excess(bounds);
-            // The objective may be as far off as the bounds on it may be apart.
-            let span = Interval::new(bounds.low.min(promise.value), bounds.high.max(promise.value));
-            is_missed |= least > allowed && !(measure == 0 && is_close(span));
-            is_sure &= measure == 0 || most <= allowed || (promise.size == 0.0 && is_close(bounds));
-            values.push(valuation);
+            let excess = promise.requirement.excess(bounds);
+            if measure == 0 {
+                // The objective may be as far off as the bounds on it may be apart.
+                is_missed |= excess.low > allowed && !is_close(bounds.hull(Interval::exactly(promise.value)));
+            } else {
+                is_missed |= excess.low > allowed;
+                is_sure &= excess.high <= allowed || (promise.size == 0.0 && is_close(bounds));
+            }
         }
         let attainment = match (is_missed, is_sure) {
             (true, _) => Attainment::Missed,
             (false, true) => Attainment::Attained,
             (false, false) => Attainment::Doubtful,
         };
-        Ok(Constrained { bounds: Interval::EVERYTHING, policy, values, multipliers: Vec::new(), attainment })
+        let sizes = promises.iter().map(|promise| promise.size).collect();
+        Ok(Realized { policy, form, values, sizes, attainment })
+    }
+}
+
+/// A column with its weight in the mixture.
+type Part<'a> = (f64, &'a Column);
+
+/// Makes a policy of each form from one mixture.
+struct Builder<'a> {
+    oracle: &'a Oracle<'a>,
+    /// The policies, heaviest first, and then the rays.
+    parts: &'a [Part<'a>],
+    limits: &'a Limits,
+}
+
+impl Builder<'_> {
+    fn policies(&self) -> &[Part<'_>] {
+        &self.parts[..self.parts.partition_point(|part| !part.1.is_ray)]
     }
 
-    /// A share of the joining policy so small that even the largest costs do not tell.
-    fn harmless_share(&self) -> f64 {
-        let share = |(promise, quantity): (&Promise, &Quantity)| {
-            let largest = quantity.columns.amount.iter().fold(0.0, |largest, cost| cost.abs().max(largest));
-            if self.allowed(promise) > 0.0 { 1e-3 * self.allowed(promise) / largest } else { 1e-14 }
+    fn rays(&self) -> &[Part<'_>] {
+        &self.parts[self.policies().len()..]
+    }
+
+    /// Returns the forms that can differ for this mixture, simplest first.
+    fn forms(&self, joinings: [f64; 2]) -> Vec<Form> {
+        let remembers = self.oracle.tracked().has_memory();
+        let mut forms = vec![Form { remembers: false, tosses: false, joining: 0.0 }];
+        if remembers {
+            forms.push(Form { remembers, tosses: false, joining: 0.0 });
+        }
+        if self.policies().len() > 1 && self.oracle.may_stay() {
+            forms.push(Form { remembers, tosses: true, joining: 0.0 });
+        }
+        if !self.rays().is_empty() {
+            let exact_forms = forms.clone();
+            forms.extend(exact_forms.into_iter().flat_map(|form| joinings.map(|joining| Form { joining, ..form })));
+        }
+        forms
+    }
+
+    fn build(&self, form: Form) -> Result<Policy, Limit> {
+        let tracked = self.oracle.tracked();
+        let spread = if form.joining > 0.0 { self.oracle.spread().unwrap_or_default() } else { Flow::default() };
+        let rules = |policies: &[Part]| -> Vec<Rule> {
+            let rule = |step: usize| {
+                let flows = policies.iter().chain(self.rays()).map(|&(weight, column)| (weight, &column.flows[step]));
+                let flow = Flow::sum(flows.chain([(form.joining, &spread)]));
+                match form.remembers {
+                    true => flow.to_rule(&tracked.mdp),
+                    false => flow.projected(tracked).to_rule(tracked.model),
+                }
+            };
+            (0..policies[0].1.flows.len()).map(rule).collect()
         };
-        self.promises.iter().zip(&self.judge.quantities).map(share).fold(1e-3 * JOINING, f64::min)
-    }
-
-    /// A policy that keeps the promises by leaving each part of `flow` very rarely, if there is one.
-    fn join(&self, generator: &Generator, flow: &Flow) -> Result<Option<Constrained>, Limit> {
-        let Ok(spread) = generator.oracle.spread(flow) else { return Ok(None) };
-        for share in [JOINING, self.harmless_share()] {
-            let rule = Flow::sum([(1.0, flow), (share, &spread)].into_iter()).to_rule(self.judge.mdp);
-            let joined = self.examine(Policy::Stationary(rule))?;
-            if joined.attainment == Attainment::Attained {
-                return Ok(Some(Constrained { attainment: Attainment::Approached, ..joined }));
+        if !form.remembers && !form.tosses {
+            return Ok(self.policy_of(rules(self.policies())));
+        }
+        let memories = if form.remembers { tracked.memories() } else { vec![0] };
+        let sides = if form.tosses { self.policies().len() } else { 1 };
+        let steps = self.parts[0].1.flows.len();
+        let bytes = sides
+            * memories.len()
+            * (16 * steps * tracked.model.choice_count() + 12 * tracked.model.transition_count());
+        if bytes as u64 / 1_000_000 > self.limits.get(Limit::Memory) {
+            return Err(Limit::Memory);
+        }
+        let total: f64 = self.policies().iter().map(|part| part.0).sum();
+        let mut modes = Vec::new();
+        for side in 0..sides {
+            let (weight, column) = self.parts[side];
+            let (initial, rules) = match form.tosses {
+                true => (weight / total, rules(&[(1.0, column)])),
+                false => (1.0, rules(self.policies())),
+            };
+            let first_mode = modes.len();
+            if form.remembers {
+                modes.extend(memories.iter().map(|&ended| self.mode(tracked, &rules, &memories, ended, first_mode)));
+            } else {
+                let next = vec![first_mode as u32; tracked.model.states()];
+                modes.push(Mode { initial: 0.0, policy: self.policy_of(rules), next });
             }
+            modes[first_mode].initial = initial;
         }
-        Ok(None)
+        Ok(Policy::Memory(Arc::new(MemoryPolicy::new(tracked.model, modes))))
     }
-}
 
-pub fn realize(
-    generator: &Generator,
-    found: &Found,
-    judge: &Judge,
-    sign: f64,
-    effort: Effort,
-) -> Result<Constrained, Limit> {
-    let effort = Effort { deadline: effort.deadline.with_grace(), ..effort };
-    let (mdp, mixture, constraints) = (judge.mdp, &found.mixture, generator.constraints);
-    let mut parts: Vec<_> =
-        mixture.weights.iter().copied().zip(&generator.columns).filter(|part| part.0 > 0.0).collect();
-    parts.sort_by(|a, b| a.1.is_ray.cmp(&b.1.is_ray).then(b.0.total_cmp(&a.0)));
-    let flow_at = |step: usize| Flow::sum(parts.iter().map(|&(weight, column)| (weight, &column.flows[step])));
-    let promise = |measure: usize| {
-        let (value, size) = mixed(&generator.columns, &mixture.weights, measure);
-        match measure.checked_sub(1).map(|at| &constraints[at]) {
-            Some(&Constraint { relation, bound, .. }) => Promise { relation, bound, value, size },
-            None if sign < 0.0 => Promise { relation: Relation::AtLeast, bound: value, value, size },
-            None => Promise { relation: Relation::AtMost, bound: value, value, size },
+    fn policy_of(&self, mut rules: Vec<Rule>) -> Policy {
+        match self.oracle.is_timed() {
+            true => Policy::Timed(rules.into_iter().map(Arc::new).collect()),
+            false => Policy::Stationary(rules.swap_remove(0)),
         }
-    };
-    let examiner =
-        Examiner { judge, promises: (0..=constraints.len()).map(promise).collect(), effort, gap: generator.gap };
-    let mut best = examiner.examine(match generator.oracle.is_timed() {
-        true => Policy::Timed((0..parts[0].1.flows.len()).map(|step| Arc::new(flow_at(step).to_rule(mdp))).collect()),
-        false => Policy::Stationary(flow_at(0).to_rule(mdp)),
-    })?;
-    if best.attainment != Attainment::Attained && effort.deadline.has_passed() {
-        best.attainment = Attainment::Doubtful;
-    } else if best.attainment == Attainment::Missed && !generator.oracle.is_timed() {
-        best = examiner.join(generator, &flow_at(0))?.unwrap_or(best);
     }
-    if mixture.is_unbounded {
-        return Ok(Constrained {
-            bounds: Interval::exactly(f64::NEG_INFINITY),
-            attainment: Attainment::Missed,
-            ..best
-        });
-    }
-    best.bounds = bounds(&examiner.promises, &best, found, sign);
-    // An inequality's price is reported as what slack is worth, whichever way it points.
-    let multiplier = |(price, constraint): (&f64, &Constraint)| price * constraint.relation.sign() + 0.0;
-    best.multipliers = found.proof.prices.iter().zip(constraints).map(multiplier).collect();
-    Ok(best)
-}
 
-/// On the objective as a cost.
-fn bounds(promises: &[Promise], best: &Constrained, found: &Found, sign: f64) -> Interval {
-    let is_realized = matches!(best.attainment, Attainment::Attained | Attainment::Approached);
-    let value = |measure: usize| match is_realized {
-        true => best.values[measure].bounds,
-        // Sums of visits are accurate to rounding, times the length of the sums and of the elimination.
-        false => Interval::around(promises[measure].value, 1e-9 * promises[measure].size),
-    };
-    // The constraints are met only to within rounding; the prices say what that is worth.
-    let worth = |(at, price): (usize, &f64)| match price.abs() {
-        0.0 => 0.0,
-        price => 2.0 * price * promises[at + 1].excess(value(at + 1)).1.max(0.0),
-    };
-    let (own, doubt) = (value(0).signed(sign), found.prices.iter().enumerate().map(worth).sum());
-    // A policy that does better than the mixture does so by missing a bound.
-    let high = Interval::exactly(own.high.max(sign * promises[0].value)).plus(Interval::exactly(doubt)).high;
-    Interval::new(found.proof.low.min(own.low), high)
+    /// Returns the mode that remembers `ended`, given rules over the tracked nodes. Its siblings count from `first_mode`.
+    fn mode(&self, tracked: &Tracked, rules: &[Rule], memories: &[u64], ended: u64, first_mode: usize) -> Mode {
+        let nodes: Vec<usize> = (0..tracked.model.states()).map(|state| tracked.node(state, ended)).collect();
+        let on_states = |rule: &Rule| {
+            let mut probabilities = vec![0.0; tracked.model.choice_count()];
+            for (choice, probability) in nodes.iter().flat_map(|&node| rule.choices(&tracked.mdp, node)) {
+                probabilities[tracked.origins[choice] as usize] = probability;
+            }
+            Rule::Mixed(probabilities)
+        };
+        // Once every measure has ended, nothing more needs remembering.
+        let next = |&node: &usize| {
+            let position = memories.binary_search(&(ended | tracked.nodes[node].1)).or(memories.binary_search(&ended));
+            (first_mode + position.unwrap_or(0)) as u32
+        };
+        let policy = self.policy_of(rules.iter().map(on_states).collect());
+        Mode { initial: 0.0, policy, next: nodes.iter().map(next).collect() }
+    }
 }

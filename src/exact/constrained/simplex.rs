@@ -2,7 +2,15 @@
 //! It is a revised simplex method, since the answer must be a vertex with its prices. In long numbers it needs no
 //! tolerances, which no one scale would suit where a row holds both 1 and 1e12.
 
+use crate::clock::Deadline;
+
 type Long = crate::exact::long::Long<8>;
+
+/// A column through the inverse and back may differ from itself by this share before the inverse is computed afresh.
+/// Each pivot on what is only the columns' rounding costs some 50 of the 512 bits.
+const GREATEST_DRIFT: f64 = 1e-110;
+/// An entry of a direction that is below this share of the largest is the inverse's own error, and not a pivot.
+const LEAST_PIVOT: f64 = 1e-90;
 
 /// A policy, or a loop that can be added to one in any amount.
 pub struct Entry {
@@ -37,6 +45,7 @@ pub struct Simplex {
     basis: Vec<usize>,
     /// Of the basis, by rows. The last column holds the levels of the basic variables.
     inverse: Vec<Vec<Long>>,
+    deadline: Deadline,
 }
 
 fn dot(row: &[Long], column: &[(usize, f64)]) -> Long {
@@ -45,9 +54,9 @@ fn dot(row: &[Long], column: &[(usize, f64)]) -> Long {
 
 impl Simplex {
     /// `entries` holds at least one policy, and `penalties` the cost of a unit of shortfall in each row.
-    pub fn new(entries: &[Entry], penalties: &[f64]) -> Self {
+    pub fn new(entries: &[Entry], penalties: &[f64], deadline: Deadline) -> Self {
         let (rows, first) = (penalties.len(), entries.iter().rposition(|entry| !entry.is_ray).unwrap_or(0));
-        let mut simplex = Self { variables: Vec::new(), basis: Vec::new(), inverse: Vec::new() };
+        let mut simplex = Self { variables: Vec::new(), basis: Vec::new(), inverse: Vec::new(), deadline };
         let unit = |row: usize, sign: f64| (0..=rows).map(move |at| Long::of(if at == row { sign } else { 0.0 }));
         for (row, (&penalty, &excess)) in penalties.iter().zip(&entries[first].excess).enumerate() {
             let variable = |sign: f64, penalty: f64| Variable { column: vec![(row, sign)], cost: 0.0, penalty };
@@ -104,7 +113,9 @@ impl Simplex {
         let mut duals = vec![Long::ZERO; self.basis.len()];
         for (&variable, row) in self.basis.iter().zip(&self.inverse) {
             let cost = Long::of(self.cost(variable, seeks_feasible));
-            duals.iter_mut().zip(row).for_each(|(dual, &entry)| *dual = *dual + cost * entry);
+            if !cost.is_zero() {
+                duals.iter_mut().zip(row).for_each(|(dual, &entry)| *dual = *dual + cost * entry);
+            }
         }
         duals
     }
@@ -144,19 +155,78 @@ impl Simplex {
     /// The shortfall or else the cost. False if that has no lower bound.
     fn minimize(&mut self, seeks_feasible: bool) -> bool {
         let size = self.basis.len();
-        for pivots in 0..100 * (size + self.variables.len()) {
+        let deadline = self.deadline;
+        for pivots in (0..100 * (size + self.variables.len())).take_while(|_| !deadline.has_passed()) {
             // Taking the first cannot cycle (Bland), but is slow.
             let Some(entering) = self.entering(seeks_feasible, pivots > 20 * size + 50) else { break };
-            let direction: Vec<Long> =
-                self.inverse.iter().map(|row| dot(row, &self.variables[entering].column)).collect();
-            let Some(leaving) = self.leaving(&direction, seeks_feasible) else { return false };
-            let factor = direction[leaving].inverse();
-            let pivot: Vec<Long> = self.inverse[leaving].iter().map(|&entry| entry * factor).collect();
-            for (row, &times) in self.inverse.iter_mut().zip(&direction).filter(|entry| !entry.1.is_zero()) {
-                row.iter_mut().zip(&pivot).for_each(|(entry, &other)| *entry = *entry - times * other);
+            let mut direction = self.direction(entering);
+            if self.has_drifted(entering, &direction) {
+                self.invert();
+                direction = self.direction(entering);
             }
-            (self.inverse[leaving], self.basis[leaving]) = (pivot, entering);
+            let Some(leaving) = self.leaving(&direction, seeks_feasible) else { return false };
+            pivot(&mut self.inverse, &direction, leaving);
+            self.basis[leaving] = entering;
         }
         true
     }
+
+    /// Returns how fast each basic variable falls as `variable` rises.
+    fn direction(&self, variable: usize) -> Vec<Long> {
+        let mut direction: Vec<Long> =
+            self.inverse.iter().map(|row| dot(row, &self.variables[variable].column)).collect();
+        let largest = direction.iter().map(|entry| entry.rounded().abs()).fold(0.0, f64::max);
+        direction
+            .iter_mut()
+            .filter(|entry| entry.rounded().abs() < LEAST_PIVOT * largest)
+            .for_each(|entry| *entry = Long::ZERO);
+        direction
+    }
+
+    /// Returns whether the basis times `direction` misses the variable's column.
+    fn has_drifted(&self, variable: usize, direction: &[Long]) -> bool {
+        let mut residuals = vec![Long::ZERO; self.basis.len()];
+        let mut sizes = vec![0.0; self.basis.len()];
+        let terms = self.basis.iter().copied().zip(direction.iter().copied()).chain([(variable, Long::of(-1.0))]);
+        for (variable, factor) in terms.filter(|term| !term.1.is_zero()) {
+            let size = factor.rounded().abs();
+            for &(row, entry) in &self.variables[variable].column {
+                residuals[row] = residuals[row].plus_unflushed(Long::of(entry) * factor);
+                sizes[row] += entry.abs() * size;
+            }
+        }
+        residuals.iter().zip(sizes).any(|(residual, size)| residual.rounded().abs() > GREATEST_DRIFT * size)
+    }
+
+    /// Computes the inverse afresh, by Gauss-Jordan elimination with partial pivoting. It is left as it was if the
+    /// basis proves singular or time runs out.
+    fn invert(&mut self) {
+        let size = self.basis.len();
+        let unit = |row: usize| (0..size).map(|at| Long::of(f64::from(u8::from(at == row)))).collect();
+        let mut inverse: Vec<Vec<Long>> = (0..size).map(unit).collect();
+        let mut basis: Vec<Option<usize>> = vec![None; size];
+        let mut variables = self.basis.clone();
+        // Slacks come first, since they cause no fill.
+        variables.sort_unstable();
+        for variable in variables {
+            let direction: Vec<Long> = inverse.iter().map(|row| dot(row, &self.variables[variable].column)).collect();
+            let free = (0..size).filter(|&row| basis[row].is_none() && !direction[row].is_zero());
+            let largest = free.max_by(|&a, &b| direction[a].rounded().abs().total_cmp(&direction[b].rounded().abs()));
+            let Some(row) = largest.filter(|_| !self.deadline.has_passed()) else { return };
+            pivot(&mut inverse, &direction, row);
+            basis[row] = Some(variable);
+        }
+        self.inverse = inverse;
+        self.basis = basis.into_iter().flatten().collect();
+    }
+}
+
+/// Updates an inverse for the column whose `direction` takes the place `leaving`.
+fn pivot(inverse: &mut [Vec<Long>], direction: &[Long], leaving: usize) {
+    let factor = direction[leaving].inverse();
+    let pivot_row: Vec<Long> = inverse[leaving].iter().map(|&entry| entry * factor).collect();
+    for (row, &times) in inverse.iter_mut().zip(direction).filter(|entry| !entry.1.is_zero()) {
+        row.iter_mut().zip(&pivot_row).for_each(|(entry, &other)| *entry = *entry - times * other);
+    }
+    inverse[leaving] = pivot_row;
 }

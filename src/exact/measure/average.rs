@@ -7,7 +7,7 @@ use crate::exact::interval::Interval;
 use crate::exact::method::{Effort, Method, Outcome, Solver};
 use crate::model::mdp::Mdp;
 use crate::structure::end_components::EndComponents;
-use crate::structure::reach::Predecessors;
+use crate::structure::reach::{Predecessors, reachable};
 
 /// The outcome's values are relative ones. Where states differ in their gains, those come beside it.
 pub fn solve(costs: Costs, solver: &mut Solver) -> (Outcome, Option<Vec<f64>>) {
@@ -15,8 +15,13 @@ pub fn solve(costs: Costs, solver: &mut Solver) -> (Outcome, Option<Vec<f64>>) {
     let predecessors = Predecessors::of(mdp);
     let ends = EndComponents::of(mdp, &predecessors, vec![true; mdp.choice_count()]);
     if ends.count == 1 {
+        let problem = costs.under(Criterion::Average);
+        // In the long run only the choices of the end component are paid for, unless a tail leads out of it.
+        let is_paid = |&choice: &usize| ends.inside[choice] || problem.has_tails();
+        let range = problem.by_range((0..mdp.choice_count()).filter(is_paid));
         drop((predecessors, ends));
-        let outcome = solver.solve(&costs.under(Criterion::Average));
+        let mut outcome = solver.solve(&problem);
+        outcome.bounds = outcome.bounds.meet(range);
         solver.warm = Some(Iterate { values: outcome.values.clone(), rule: outcome.rule.clone() });
         return (outcome, None);
     }
@@ -26,6 +31,10 @@ pub fn solve(costs: Costs, solver: &mut Solver) -> (Outcome, Option<Vec<f64>>) {
         // Gains of both signs have cancelled.
         let closer = over_components(costs, &predecessors, &ends, effort.with_tolerance(1e-14));
         outcome = if closer.bounds.width() < outcome.bounds.width() { closer } else { outcome };
+    }
+    if costs.under(Criterion::Average).has_tails() {
+        // A tail may lead from one end component to another, so only the range of the costs is sure.
+        outcome.bounds = costs.under(Criterion::Average).by_range(0..mdp.choice_count());
     }
     let chain = &mut solver.chain;
     chain.set_rule(mdp, &outcome.rule);
@@ -62,9 +71,13 @@ fn over_components(costs: Costs, predecessors: &Predecessors, ends: &EndComponen
         .solve(rule.clone(), &mut solver)
     };
     let (low, outcome) = (with(|gain| gain.low).bounds.low, with(|gain| gain.high));
-    let range =
-        gains.iter().fold(gains[0], |all, gain| Interval { low: all.low.min(gain.low), high: all.high.max(gain.high) });
-    Outcome { bounds: Interval { low, ..outcome.bounds }.meet(range), ..outcome }
+    let reached = reachable(mdp, costs.start, |_, _| true);
+    let components = ends.component.iter().zip(reached).filter(|&(_, is_reached)| is_reached);
+    let range = components.filter_map(|(&component, _)| gains.get(component as usize).copied()).reduce(Interval::hull);
+    Outcome {
+        bounds: Interval::proved(low, outcome.bounds.high).meet(range.unwrap_or(Interval::EVERYTHING)),
+        ..outcome
+    }
 }
 
 /// The best gain of one end component. Values are by member, and the rule has the original's choices.
@@ -76,7 +89,7 @@ pub fn within_component(
     numbers: &mut [u32],
     effort: Effort,
 ) -> Outcome {
-    let (mut part, mut origins, mut row) = (Mdp::default(), Vec::new(), Vec::new());
+    let (mut part, mut origins, mut row) = (Mdp::with(costs.mdp.uncertainty), Vec::new(), Vec::new());
     members.iter().zip(0..).for_each(|(&state, number)| numbers[state as usize] = number);
     for &state in members {
         for choice in costs.mdp.choices(state as usize).filter(|&choice| inside[choice]) {

@@ -41,8 +41,8 @@ fn backed_up(problem: &Problem, values: &[f64], node: usize, choice: usize) -> (
         let term = problem.discount() * probability * values[next];
         (sum, size, mass) = (sum + term, size + term.abs(), mass + probability);
     }
-    let roundings = (problem.mdp.transitions(choice).len() + 8) as f64 * f64::EPSILON;
-    let plain = 2.0 * roundings * size + problem.slack.get(choice).copied().unwrap_or(0.0);
+    let roundings = problem.mdp.rounding(choice);
+    let plain = 2.0 * roundings * size + problem.slack(choice);
     if plain < error && (mass - 1.0).abs() <= roundings { (sum, plain) } else { (value, error) }
 }
 
@@ -69,13 +69,19 @@ impl Horizon<'_> {
             .collect()
     }
 
+    /// Bounds the relative error of those weights. A ratio of discounts is rounded once, and then raised to the step.
+    fn fading_error(&self, step: u64) -> f64 {
+        let is_faded = self.tracked.sums.iter().any(|sum| sum.discount != self.discount());
+        if is_faded { (step + 2) as f64 * f64::EPSILON } else { 0.0 }
+    }
+
     fn add_last(&self, step: u64, ends: &mut [Vec<f64>; 2]) {
         for (sum, weight) in
             self.tracked.sums.iter().zip(self.weights_at(step, |steps| steps == step)).filter(|entry| entry.1 != 0.0)
         {
             for (node, &last) in sum.last.iter().enumerate() {
                 let both = Interval { low: ends[0][node], high: ends[1][node] }
-                    .plus(Interval::weighted([(weight, last)].into_iter()));
+                    .plus(Interval::weighted_within([(weight, last)].into_iter(), self.fading_error(step)));
                 (ends[0][node], ends[1][node]) = (both.low, both.high);
             }
         }
@@ -101,7 +107,7 @@ impl Horizon<'_> {
             }
             let now = self.weights_at(step, |steps| step < steps);
             if now != weights {
-                (cost, slack) = weighted_costs(tracked.sums.iter().map(|sum| &*sum.cost), &now, 0.0);
+                (cost, slack) = weighted_costs(&tracked.sums, &now, self.fading_error(step));
                 weights = now;
             }
             let problem = Problem {
@@ -125,7 +131,8 @@ impl Horizon<'_> {
         }
         rules.reverse();
         let at_start = |values: &[f64]| {
-            Interval::weighted(self.start.iter().map(|&(state, weight)| (weight, values[state as usize])))
+            let terms = self.start.iter().map(|&(state, weight)| (weight, values[state as usize]));
+            Interval::weighted_within(terms, mdp.uncertainty.start_rounding)
         };
         let bounds = Interval { low: at_start(&ends[0]).low, high: at_start(&ends[1]).high }.plus(self.of_start());
         let first = |node: usize| {
@@ -147,7 +154,7 @@ impl Horizon<'_> {
             .iter()
             .zip(self.weights)
             .flat_map(|(sum, &weight)| sum.at_start(self.start).map(move |(share, value)| (share, weight * value)));
-        Interval::weighted(terms)
+        Interval::weighted_within(terms, self.tracked.mdp.uncertainty.start_rounding)
     }
 
     fn step_back(
@@ -206,7 +213,10 @@ impl Horizon<'_> {
         self.tracked.sums.iter().zip(self.weights).fold(later, |all, (sum, &weight)| {
             let each = range(&mut sum.cost.iter().map(|cost| weight * cost))
                 .scaled((steps as f64).min(1.0 / (1.0 - sum.discount)));
-            all.plus(each).plus(range(&mut sum.last.iter().map(|last| weight * last)).scaled(1.0))
+            let error = sum.error.iter().copied().fold(0.0, f64::max) * weight.abs();
+            all.plus(Interval::around(0.0, error).scaled(steps as f64))
+                .plus(each)
+                .plus(range(&mut sum.last.iter().map(|last| weight * last)).scaled(1.0))
         })
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod average;
 pub mod horizon;
+mod loops;
 pub mod probability;
 mod quotient;
 pub mod total;
@@ -11,6 +12,7 @@ use super::bellman::{Criterion, Problem};
 use crate::model::mdp::Mdp;
 use crate::model::tables::Columns;
 use crate::program::measure::Measure;
+use tracked::Sum;
 
 /// A cost to minimize, under a measure yet to be named.
 #[derive(Clone, Copy)]
@@ -23,6 +25,10 @@ pub struct Costs<'a> {
 }
 
 impl<'a> Costs<'a> {
+    pub fn slack(&self, choice: usize) -> f64 {
+        self.slack.get(choice).copied().unwrap_or(0.0)
+    }
+
     pub fn under(self, criterion: Criterion) -> Problem<'a> {
         Problem { mdp: self.mdp, cost: self.cost, slack: self.slack, criterion, start: self.start }
     }
@@ -35,23 +41,25 @@ pub struct Quantity<'a> {
     pub columns: &'a Columns,
 }
 
-/// `Σ weight · column`, and how far off each sum may be. `doubt` is the relative error of the weights themselves.
-pub fn weighted_costs<'a>(
-    columns: impl Iterator<Item = &'a [f64]>,
-    weights: &[f64],
-    doubt: f64,
-) -> (Vec<f64>, Vec<f64>) {
-    let (mut sums, mut sizes) = (Vec::new(), Vec::new());
-    for (column, &weight) in columns.zip(weights) {
-        sums.resize(column.len(), 0.0);
-        sizes.resize(column.len(), 0.0);
-        for ((sum, size), cost) in sums.iter_mut().zip(&mut sizes).zip(column).filter(|_| weight != 0.0) {
-            *sum += weight * cost;
+/// Returns `Σ weight · cost` over the tracked measures, and how far off each sum may be.
+/// `doubt` is the relative error of the weights themselves.
+pub fn weighted_costs(sums: &[Sum], weights: &[f64], doubt: f64) -> (Vec<f64>, Vec<f64>) {
+    let length = sums.first().map_or(0, |sum| sum.cost.len());
+    let mut costs = vec![0.0; length];
+    let mut sizes = vec![0.0; length];
+    let weighted = || sums.iter().zip(weights.iter().copied()).filter(|&(_, weight)| weight != 0.0);
+    for (sum, weight) in weighted() {
+        for ((total, size), cost) in costs.iter_mut().zip(&mut sizes).zip(&*sum.cost) {
+            *total += weight * cost;
             *size += (weight * cost).abs();
         }
     }
-    // Where nothing cancels, the rounding is that which every cost is allowed anyway.
-    let rounding = (weights.len() + 2) as f64 * f64::EPSILON;
-    sizes.iter_mut().zip(&sums).for_each(|(size, sum)| *size = (*size - sum.abs()) * rounding + *size * doubt);
-    (sums, sizes)
+    // A lone measure with a weight of 1 or -1 is copied exactly.
+    let roundings: usize = weighted().map(|(_, weight)| if weight.abs() == 1.0 { 1 } else { 2 }).sum();
+    let rounding = roundings.saturating_sub(1) as f64 * f64::EPSILON + doubt;
+    let mut errors: Vec<f64> = sizes.into_iter().map(|size| size * rounding).collect();
+    for (sum, weight) in weighted() {
+        errors.iter_mut().zip(&*sum.error).for_each(|(total, error)| *total += weight.abs() * error);
+    }
+    (costs, errors)
 }

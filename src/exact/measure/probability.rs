@@ -4,13 +4,64 @@ use super::Costs;
 use super::quotient::Quotient;
 use crate::exact::interval::Interval;
 use crate::exact::method::{Outcome, SMALL, Solver};
-use crate::model::mdp::Mdp;
+use crate::model::mdp::{Mdp, Uncertainty};
 use crate::structure::components::Components;
 use crate::structure::end_components::EndComponents;
 use crate::structure::reach::{Predecessors, avoidably, surely};
 
 /// Minimizes `sign` times the chance. A state in both sets counts as reached; `avoiding` may be empty.
 pub fn solve(
+    mdp: &Mdp,
+    start: &[(u32, f64)],
+    target: &[bool],
+    avoiding: &[bool],
+    sign: f64,
+    solver: &mut Solver,
+) -> Outcome {
+    let uncertainty = mdp.uncertainty;
+    if uncertainty.tail == 0.0 {
+        return solve_listed(mdp, start, target, avoiding, sign, solver);
+    }
+    // Wherever an unresolved tail leads, that is no better than the target and no worse than failure.
+    let diverted = divert_tails(mdp);
+    let mut solve_where = |tail_is_target: bool| {
+        let target = [target, &[tail_is_target]].concat();
+        solve_listed(&diverted, start, &target, avoiding, sign, solver)
+    };
+    let optimistic = solve_where(sign < 0.0);
+    let mut pessimistic = solve_where(sign > 0.0);
+    pessimistic.values.pop();
+    pessimistic.rule.pop();
+    let bounds = Interval::proved(optimistic.bounds.low, pessimistic.bounds.high)
+        .plus(Interval::around(0.0, uncertainty.start_tail))
+        .meet(Interval::new(0.0, 1.0).signed(sign));
+    Outcome { bounds, ..pessimistic }
+}
+
+/// Returns the model with one more state, which takes all the probability that may go elsewhere than listed.
+fn divert_tails(mdp: &Mdp) -> Mdp {
+    let mut diverted = Mdp::with(Uncertainty { tail: 0.0, start_tail: 0.0, ..mdp.uncertainty });
+    let elsewhere = mdp.states() as u32;
+    let mut row = Vec::new();
+    for state in 0..mdp.states() {
+        for choice in mdp.choices(state) {
+            // Any successor may be the one that was given the tail's probability.
+            let tail = mdp.tail(choice);
+            let kept = mdp.row(choice).map(|(next, probability)| (next as u32, probability - tail));
+            row.extend(kept.filter(|entry| entry.1 > 0.0));
+            if tail > 0.0 {
+                row.push((elsewhere, tail + mdp.row(choice).map(|entry| entry.1.min(tail)).sum::<f64>()));
+            }
+            diverted.push_choice(&mut row);
+        }
+        diverted.end_state();
+    }
+    diverted.push_choice(&mut vec![(elsewhere, 1.0)]);
+    diverted.end_state();
+    diverted
+}
+
+fn solve_listed(
     mdp: &Mdp,
     start: &[(u32, f64)],
     target: &[bool],
@@ -63,5 +114,8 @@ pub fn solve(
         staying: &[],
     }
     .solve(rule, solver);
-    Outcome { bounds: outcome.bounds.meet(Interval::new(0.0, 1.0).signed(sign)), ..outcome }
+    // A sum of the start's probabilities is rounded, but certainty is exact.
+    let is_sure = start.iter().all(|&(state, _)| always[state as usize]);
+    let range = Interval::new(if is_sure { 1.0 } else { 0.0 }, 1.0).signed(sign);
+    Outcome { bounds: outcome.bounds.meet(range), ..outcome }
 }

@@ -72,10 +72,12 @@ impl Quotient<'_> {
             .map(|state| self.known[state].unwrap_or_else(|| inner.values[nodes[state] as usize]))
             .collect();
         // A start that may never end has no finite value, whatever the others are worth.
+        let uncertainty = mdp.uncertainty;
+        let of_settled = || Interval::weighted_within(settled(), uncertainty.start_rounding);
         let bounds = match settled().map(|term| term.1).filter(|value| value.is_infinite()).reduce(f64::max) {
             Some(infinite) => Interval::exactly(infinite),
-            None if start.is_empty() => Interval::weighted(settled()),
-            None => Interval::weighted(settled()).plus(inner.bounds),
+            None if start.is_empty() && uncertainty.start_tail == 0.0 => of_settled(),
+            None => of_settled().plus(inner.bounds),
         };
         Outcome { bounds, values, rule }
     }
@@ -123,7 +125,7 @@ impl Quotient<'_> {
                             (total, size) = (total + term, size + term.abs());
                             row.push((nodes[next].min(sink), probability));
                         }
-                        let cancelled = (size - total.abs()) * (row.len() + 8) as f64 * f64::EPSILON;
+                        let cancelled = (size - total.abs()) * mdp.rounding(choice);
                         push(
                             &mut reduced,
                             &mut row,
@@ -147,6 +149,10 @@ impl Quotient<'_> {
         }
         push(&mut reduced, &mut vec![(sink, 1.0)], 0.0, 0.0, (NONE, NONE));
         reduced.mdp.end_state();
+        reduced.mdp.uncertainty = mdp.uncertainty;
+        // Successors that are merged into one state are summed, which rounds once for each.
+        let longest = (0..mdp.choice_count()).map(|choice| mdp.transitions(choice).len()).max().unwrap_or(0);
+        reduced.mdp.uncertainty.rounding += longest.saturating_sub(2) as f64 * f64::EPSILON;
         Reduced { nodes, ..reduced }
     }
 }

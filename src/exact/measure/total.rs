@@ -1,18 +1,21 @@
 //! The total cost until a set of states is entered.
 
 use super::Costs;
-use super::average::within_component;
+use super::loops::{Loops, shifted_costs};
 use super::quotient::Quotient;
 use crate::exact::bellman::Criterion;
 use crate::exact::interval::Interval;
-use crate::exact::method::{Effort, Outcome, Solver};
+use crate::exact::method::{Effort, Method, Outcome, Solver};
 use crate::model::mdp::Mdp;
+use crate::model::policy::Rule;
+use crate::model::tables::select;
 use crate::structure::end_components::EndComponents;
 use crate::structure::reach::{Predecessors, avoidably, reachable, surely};
 
 /// `never` is what a policy that may not arrive is worth: an infinity of either sign.
 pub fn solve(costs: Costs, target: &[bool], never: f64, solver: &mut Solver) -> Outcome {
     let mdp = costs.mdp;
+    solver.assumes_free_loop = false;
     let (predecessors, mut rule) = (Predecessors::of(mdp), mdp.first_choices());
     let is_endless: Vec<bool> = if never < 0.0 {
         let mut may_stray = avoidably(mdp, &predecessors, target, &[], &mut rule);
@@ -47,85 +50,54 @@ pub fn solve(costs: Costs, target: &[bool], never: f64, solver: &mut Solver) -> 
         free: &free,
         staying: &[],
     };
-    if loops.potential.is_empty() {
-        return quotient.solve(rule, solver);
+    let mut outcome = match loops.potential.is_empty() {
+        true => quotient.solve(rule, solver),
+        false => solve_shifted(&quotient, &loops.potential, rule, solver),
+    };
+    let free_choices = || (0..mdp.choice_count()).filter(|&choice| free.inside[choice]);
+    let is_finite = known.iter().flatten().all(|value| value.is_finite());
+    if mdp.uncertainty.tail > 0.0 && (free.count > 0 || !is_finite) {
+        // A tail may lead into a dead end or out of one, and a free loop can wait for it.
+        outcome.bounds = Interval::EVERYTHING;
+    } else if outcome.bounds.middle().is_finite() {
+        let reached = || reachable(mdp, costs.start, |_, choice| usable[choice]);
+        if free_choices().any(|choice| loops.may_pay[choice]) {
+            let reached = reached();
+            solver.assumes_free_loop =
+                free_choices().any(|choice| loops.may_pay[choice] && reached[predecessors.owner(choice)]);
+        }
+        if free_choices().any(|choice| costs.cost[choice] != 0.0 || costs.slack(choice) != 0.0) {
+            // The rule pays for its steps inside a loop, however little, so it is evaluated with the true costs.
+            let of_rule = evaluate(costs, &outcome.rule, target, solver.effort);
+            outcome.bounds = Interval::new(outcome.bounds.low.min(of_rule.low), of_rule.high);
+        }
     }
-    // Where gains and losses cancel around a loop, shifting costs by a potential makes each step of it free.
-    let potential: Vec<f64> =
-        loops.potential.iter().zip(&known).map(|(&height, known)| if known.is_some() { 0.0 } else { height }).collect();
-    let problem = costs.under(Criterion::Stopping);
-    let advantages = (0..mdp.states())
-        .flat_map(|state| mdp.choices(state).map(move |choice| (state, choice)))
-        .map(|(state, choice)| problem.advantage(&potential, state, choice));
-    let (cost, slack): (Vec<f64>, Vec<f64>) = advantages.map(|advantage| (advantage.value, advantage.error)).unzip();
-    let mut outcome = Quotient { costs: Costs { cost: &cost, slack: &slack, ..costs }, ..quotient }.solve(rule, solver);
-    outcome.values.iter_mut().zip(&potential).for_each(|(value, height)| *value += height);
-    outcome.bounds = outcome
-        .bounds
-        .plus(Interval::weighted(costs.start.iter().map(|&(state, weight)| (weight, potential[state as usize]))));
     outcome
 }
 
-/// What going round for ever would be worth.
-struct Loops {
-    /// By state: it is in an end component with a loop of negative cost.
-    pays: Vec<bool>,
-    /// By choice: it costs nothing, after the potential.
-    is_free: Vec<bool>,
-    /// By state; empty where none is needed.
-    potential: Vec<f64>,
+/// Where gains and losses cancel around a loop, shifting the costs by a potential makes each step of it free.
+fn solve_shifted(quotient: &Quotient, potential: &[f64], rule: Vec<u32>, solver: &mut Solver) -> Outcome {
+    let costs = quotient.costs;
+    let heights = potential.iter().zip(quotient.known);
+    let potential: Vec<f64> = heights.map(|(&height, known)| if known.is_some() { 0.0 } else { height }).collect();
+    let (cost, slack) = shifted_costs(costs, &potential);
+    let mut outcome =
+        Quotient { costs: Costs { cost: &cost, slack: &slack, ..costs }, ..*quotient }.solve(rule, solver);
+    outcome.values.iter_mut().zip(&potential).for_each(|(value, height)| *value += height);
+    outcome.bounds = outcome.bounds.plus(costs.under(Criterion::Stopping).at_start(&potential));
+    outcome
 }
 
-impl Loops {
-    /// Puts in `rule` the loops that pay. `None` if the sign of a loop's cost could not be found.
-    fn of(
-        costs: Costs,
-        predecessors: &Predecessors,
-        usable: &[bool],
-        rule: &mut [u32],
-        effort: Effort,
-    ) -> Option<Loops> {
-        let (mdp, cost) = (costs.mdp, costs.cost);
-        let slack = |choice: usize| costs.slack.get(choice).copied().unwrap_or(0.0);
-        let is_free: Vec<bool> = (0..cost.len()).map(|choice| cost[choice].abs() <= slack(choice)).collect();
-        let is_negative = |choice: usize| cost[choice] < -slack(choice);
-        let mut loops = Loops { pays: vec![false; mdp.states()], is_free, potential: Vec::new() };
-        if !(0..cost.len()).any(|choice| usable[choice] && is_negative(choice)) {
-            return Some(loops);
-        }
-        let (ends, mut numbers) = (EndComponents::of(mdp, predecessors, usable.to_vec()), vec![0; mdp.states()]);
-        for members in ends.members() {
-            let choices = || {
-                members
-                    .iter()
-                    .flat_map(|&state| mdp.choices(state as usize).map(move |choice| (state as usize, choice)))
-                    .filter(|entry| ends.inside[entry.1])
-            };
-            if !choices().any(|(_, choice)| is_negative(choice)) {
-                continue;
-            }
-            let best = within_component(costs, &members, &ends.inside, &mut numbers, effort.with_tolerance(1e-3));
-            if best.bounds.high < 0.0 {
-                members
-                    .iter()
-                    .zip(best.rule)
-                    .for_each(|(&state, choice)| (loops.pays[state as usize], rule[state as usize]) = (true, choice));
-            } else if best.bounds.low <= 0.0 {
-                let largest =
-                    choices().map(|(_, choice)| cost[choice].abs() + 1e10 * slack(choice)).fold(0.0, f64::max);
-                (best.bounds.width() <= 1e-9 * largest).then_some(())?;
-                loops.potential.resize(mdp.states(), 0.0);
-                members.iter().zip(&best.values).for_each(|(&state, &height)| loops.potential[state as usize] = height);
-                let noise = best.bounds.width()
-                    + f64::EPSILON * best.values.iter().fold(0.0f64, |top, height| top.max(height.abs()));
-                for (state, choice) in choices() {
-                    let advantage = costs.under(Criterion::Stopping).advantage(&loops.potential, state, choice);
-                    loops.is_free[choice] = advantage.value <= 16.0 * (advantage.error + noise);
-                }
-            }
-        }
-        Some(loops)
-    }
+/// Bounds the total under one rule.
+fn evaluate(costs: Costs, rule: &[u32], target: &[bool], effort: Effort) -> Interval {
+    let choices: Vec<usize> = rule.iter().map(|&choice| choice as usize).collect();
+    let chain = Costs {
+        mdp: &Rule::Pure(rule.to_vec()).chain(costs.mdp),
+        cost: &select(costs.cost, &choices),
+        slack: &select(costs.slack, &choices),
+        start: costs.start,
+    };
+    solve(chain, target, f64::INFINITY, &mut Solver::new(Effort { method: Method::Modified, ..effort })).bounds
 }
 
 /// Whether a policy, given as its chain, goes round a loop that pays while the model could still end at any time.

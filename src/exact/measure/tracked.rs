@@ -3,6 +3,7 @@
 
 use super::Quantity;
 use crate::limits::{Limit, Limits};
+use crate::model::expectation::is_dyadic;
 use crate::model::mdp::Mdp;
 use crate::program::measure::MeasureKind;
 use hashbrown::HashMap;
@@ -10,6 +11,7 @@ use std::borrow::Cow;
 
 /// Node `s` is state `s` as a start; nodes that remember more come after those.
 pub struct Tracked<'a> {
+    pub model: &'a Mdp,
     pub mdp: Cow<'a, Mdp>,
     /// By node: its state, and a bit for each distinct way of ending that has happened.
     pub nodes: Vec<(u32, u64)>,
@@ -18,10 +20,14 @@ pub struct Tracked<'a> {
     pub sums: Vec<Sum<'a>>,
     /// All the bits; `None` if some measure never ends.
     everything: Option<u64>,
+    /// The number of each node that remembers more than its state shows.
+    numbers: HashMap<(u32, u64), u32>,
 }
 
 pub struct Sum<'a> {
     pub cost: Cow<'a, [f64]>,
+    /// By choice: how far the cost may be from the true one; may be empty.
+    pub error: Cow<'a, [f64]>,
     /// By node: what being there after the last step adds; may be empty.
     pub last: Vec<f64>,
     /// By state: what starting there adds; may be empty.
@@ -49,7 +55,15 @@ impl<'a> Tracked<'a> {
         let everything = (!bits.contains(&0)).then(|| bits.iter().fold(0, |all, bit| all | bit));
         let nodes = (0..).zip(marks.iter().copied()).collect();
         let origins = (0..if ends.is_empty() { mdp.choice_count() as u32 } else { 0 }).collect();
-        let mut tracked = Tracked { mdp: Cow::Borrowed(mdp), nodes, origins, sums: Vec::new(), everything };
+        let mut tracked = Tracked {
+            model: mdp,
+            mdp: Cow::Borrowed(mdp),
+            nodes,
+            origins,
+            sums: Vec::new(),
+            everything,
+            numbers: HashMap::new(),
+        };
         if !ends.is_empty() {
             tracked.unfold(mdp, &marks, limits)?;
         }
@@ -62,8 +76,26 @@ impl<'a> Tracked<'a> {
         Some(self.nodes[node].1) == self.everything
     }
 
+    /// Whether some node that still counts remembers more than its state shows.
+    pub fn has_memory(&self) -> bool {
+        (self.model.states()..self.nodes.len()).any(|node| !self.is_over(node))
+    }
+
+    /// The sets of ended measures that are worth remembering, in order, from the empty one.
+    pub fn memories(&self) -> Vec<u64> {
+        let ended = self.nodes.iter().map(|node| node.1).filter(|&ended| Some(ended) != self.everything);
+        let distinct: std::collections::BTreeSet<u64> = ended.chain([0]).collect();
+        distinct.into_iter().collect()
+    }
+
+    /// The node of a state that is entered after `ended`. Where that cannot happen, it is the state as a start.
+    pub fn node(&self, state: usize, ended: u64) -> usize {
+        let key = (state as u32, ended | self.nodes[state].1);
+        self.numbers.get(&key).map_or(state, |&node| node as usize)
+    }
+
     fn unfold(&mut self, mdp: &Mdp, marks: &[u64], limits: &Limits) -> Result<(), Limit> {
-        let (mut product, mut numbers, mut row) = (Mdp::default(), HashMap::new(), Vec::new());
+        let (mut product, mut numbers, mut row) = (Mdp::with(mdp.uncertainty), HashMap::new(), Vec::new());
         while let Some(&(state, ended)) = self.nodes.get(product.states()) {
             let (node, choices) = (product.states(), mdp.choices(state as usize));
             for choice in choices.clone().take(if self.is_over(node) { 1 } else { choices.len() }) {
@@ -91,25 +123,30 @@ impl<'a> Tracked<'a> {
             }
         }
         self.mdp = Cow::Owned(product);
+        self.numbers = numbers;
         Ok(())
     }
 
     fn sum(&self, mdp: &Mdp, Quantity { measure, columns }: &Quantity<'a>, bit: u64) -> Sum<'a> {
         let is_chance = measure.kind == MeasureKind::Probability;
-        let own = |choice: usize| match is_chance {
-            true => mdp.row(choice).filter(|entry| columns.target[entry.0]).map(|entry| entry.1).sum(),
-            false => columns.amount[choice],
+        let entering = |choice: usize| mdp.row(choice).filter(|entry| columns.target[entry.0]).map(|entry| entry.1);
+        let cost_of = |choice: usize| if is_chance { entering(choice).sum() } else { columns.amount[choice] };
+        let error_of = |choice: usize| {
+            let is_rounded = is_chance && !mdp.row(choice).all(|(_, probability)| is_dyadic(probability));
+            let rounding = if is_rounded { mdp.rounding(choice) * cost_of(choice) } else { 0.0 };
+            rounding + columns.error.get(choice).copied().unwrap_or(0.0)
         };
-        let choices = self
-            .nodes
-            .iter()
-            .enumerate()
-            .flat_map(|(node, &(_, ended))| self.mdp.choices(node).map(move |choice| (choice, ended & bit == 0)));
-        let cost = match self.mdp {
-            Cow::Borrowed(_) => Cow::Borrowed(&columns.amount[..]),
-            Cow::Owned(_) => {
-                choices.map(|(choice, counts)| if counts { own(self.origins[choice] as usize) } else { 0.0 }).collect()
-            }
+        // A measure that has ended pays nothing more.
+        let while_counted = |of_choice: &dyn Fn(usize) -> f64| {
+            let of_node = |(node, &(_, ended)): (usize, &(u32, u64))| {
+                let origins = self.origins[self.mdp.choices(node)].iter();
+                origins.map(move |&origin| if ended & bit == 0 { of_choice(origin as usize) } else { 0.0 })
+            };
+            Cow::Owned(self.nodes.iter().enumerate().flat_map(of_node).collect())
+        };
+        let (cost, error) = match self.mdp {
+            Cow::Borrowed(_) => (Cow::Borrowed(&columns.amount[..]), Cow::Borrowed(&columns.error[..])),
+            Cow::Owned(_) => (while_counted(&cost_of), while_counted(&error_of)),
         };
         let last = self.nodes.iter().filter_map(|&(state, ended)| {
             columns.last.get(state as usize).map(|&last| if ended & bit == 0 { last } else { 0.0 })
@@ -117,6 +154,7 @@ impl<'a> Tracked<'a> {
         let first = columns.target.iter().filter(|_| is_chance).map(|&reached| f64::from(u8::from(reached)));
         Sum {
             cost,
+            error,
             last: last.collect(),
             first: first.collect(),
             discount: measure.discount,

@@ -43,7 +43,7 @@ pub fn finish(
         }
     }
     *iterate = best.1;
-    Interval { low, high: best.0 }
+    Interval::proved(low, best.0)
 }
 
 /// Bounds for the iterate, whose values are then corrected. Its rule changes only with `may_improve`.
@@ -64,10 +64,11 @@ pub fn sharpen(
         .min_by(|a, b| a.error.total_cmp(&b.error));
     let gain = surest.map_or(0.0, |advantage| advantage.value);
     let (mut cost, mut slack) = (Vec::with_capacity(mdp.choice_count()), Vec::with_capacity(mdp.choice_count()));
+    let tail_error = problem.tail_error(values);
     for state in 0..mdp.states() {
         for advantage in mdp.choices(state).map(|choice| problem.advantage(values, state, choice)) {
             cost.push(advantage.value - gain);
-            slack.push(advantage.error);
+            slack.push(advantage.error + if state < problem.moving() { tail_error } else { 0.0 });
         }
     }
     let shaped = Problem { cost: &cost, slack: &slack, ..*problem };
@@ -76,7 +77,7 @@ pub fn sharpen(
     let (high, above) = one_side(&shaped, rule, 1.0, chain, effort)?;
     let base = match problem.criterion {
         Criterion::Average => Interval::exactly(gain),
-        _ => Interval::weighted(problem.start.iter().map(|&(state, weight)| (weight, values[state as usize]))),
+        _ => problem.at_start(values),
     };
     if high.is_finite() {
         let corrections = above
@@ -104,7 +105,7 @@ fn one_side(
         .slack
         .iter()
         .zip(shaped.cost)
-        .map(|(slack, cost)| 1.5 * slack + 64.0 * f64::EPSILON * cost.abs())
+        .map(|(slack, cost)| 1.5 * slack + (64.0 * f64::EPSILON + 2.0 * mdp.uncertainty.rounding) * cost.abs())
         .collect();
     let (mut residuals, mut bound) = (Vec::new(), side * f64::INFINITY);
     for _ in 0..ROUNDS {
@@ -122,6 +123,7 @@ fn one_side(
             break;
         }
         // The solve's own errors ate the margin somewhere: widen it by what they turned out to be.
+        let tail_error = shaped.tail_error(&iterate.values);
         for state in 0..mdp.states() - 1 {
             let own = pushed.advantage(&iterate.values, state, iterate.rule[state] as usize);
             for choice in mdp.choices(state) {
@@ -129,6 +131,7 @@ fn one_side(
                 let error = own.value.abs()
                     + own.error
                     + advantage.error
+                    + tail_error
                     + 4.0 * f64::EPSILON * iterate.values[state].abs() * (own.outflow + advantage.outflow);
                 margins[choice] = margins[choice].max(4.0 * error)
                     + 4.0 * (-advantage.value).max(0.0) * f64::from(u8::from(side < 0.0));

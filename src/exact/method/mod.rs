@@ -57,11 +57,13 @@ pub struct Solver {
     pub chain: Chain,
     /// Where to start the next problem, which must then be on the same transitions.
     pub warm: Option<Iterate>,
+    /// Whether the last total's lower bound takes a loop as free whose cost rounding cannot tell from 0.
+    pub assumes_free_loop: bool,
 }
 
 impl Solver {
     pub fn new(effort: Effort) -> Self {
-        Self { effort, chain: Chain::default(), warm: None }
+        Self { effort, chain: Chain::default(), warm: None, assumes_free_loop: false }
     }
 
     /// The last rule, improved once for this problem. `None` unless the last problem needed dear linear solves.
@@ -108,28 +110,13 @@ impl Solver {
         if !bounds.is_within(effort.tolerance) && !effort.deadline.has_passed() {
             bounds = certificate::finish(problem, &mut iterate, bounds, chain, effort);
         }
-        bounds = bounds.meet(by_signs(problem));
+        bounds = bounds.meet(problem.by_range(0..problem.cost.len()));
         if precise::may_help(problem, bounds, effort)
             && let Some((closer, better)) = precise::solve(problem, &iterate, chain, effort.deadline)
             && closer.width() < bounds.width()
         {
-            (bounds, iterate) = (Interval { low: closer.low.max(bounds.low), ..closer }, better);
+            (bounds, iterate) = (Interval::proved(closer.low.max(bounds.low), closer.high), better);
         }
         Outcome { bounds, values: iterate.values, rule: iterate.rule }
-    }
-}
-
-/// What the range of the costs alone says about every rule.
-fn by_signs(problem: &Problem) -> Interval {
-    let slack = |choice: usize| problem.slack.get(choice).copied().unwrap_or(0.0);
-    let ends =
-        problem.cost.iter().enumerate().map(|(choice, &cost)| (cost - 2.0 * slack(choice), cost + 2.0 * slack(choice)));
-    let (low, high) = ends.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), (a, b)| (low.min(a), high.max(b)));
-    match problem.criterion {
-        Criterion::Average => Interval::new(low, high),
-        Criterion::Discounted(discount) => Interval::new(low, high).scaled(1.0 / (1.0 - discount)),
-        Criterion::Stopping => {
-            Interval::new(if low >= 0.0 { 0.0 } else { f64::NAN }, if high <= 0.0 { 0.0 } else { f64::NAN })
-        }
     }
 }

@@ -23,6 +23,7 @@ const GRAIN: f64 = 1e-145;
 /// Not where the bounds are wide only because the value cancels to 0.
 pub fn may_help(problem: &Problem, bounds: Interval, effort: Effort) -> bool {
     !bounds.is_within(effort.tolerance.max(1e-7))
+        && !problem.has_tails()
         && (!bounds.holds(0.0) || bounds.width() > 1e-9 * problem.largest_cost())
         && 10 * (INVERSE * problem.mdp.states() + problem.mdp.transition_count()) <= BUDGET
 }
@@ -33,11 +34,11 @@ pub fn solve(problem: &Problem, from: &Iterate, chain: &mut Chain, deadline: Dea
     (1e-100..1e100).contains(&largest).then_some(())?;
     // Visits are ratios of sums of products with one probability from each state (the Markov chain tree theorem),
     // so the roundings in the tables add up to no more than this.
-    let longest = |state| mdp.choices(state).map(|choice| mdp.transitions(choice).len()).max().unwrap_or(0);
-    let rounding = 2.0 * f64::EPSILON * (0..mdp.states()).map(|state| longest(state) + 8).sum::<usize>() as f64;
+    let roughest = |state| mdp.choices(state).map(|choice| mdp.rounding(choice)).fold(0.0, f64::max);
+    let rounding = 2.0 * (0..mdp.states()).map(roughest).sum::<f64>();
     let pushed = |side: f64| {
         let push = |(choice, &cost): (usize, &f64)| {
-            let margin = rounding * cost.abs() + 1.5 * problem.slack.get(choice).copied().unwrap_or(0.0);
+            let margin = rounding * cost.abs() + 1.5 * problem.slack(choice);
             cost + side * (margin + 2.0 * GRAIN * largest)
         };
         problem.cost.iter().enumerate().map(push).collect::<Vec<f64>>()
@@ -53,7 +54,7 @@ pub fn solve(problem: &Problem, from: &Iterate, chain: &mut Chain, deadline: Dea
     };
     let worth = work.evaluate(&above, &mut rule)?;
     let holds = |state| work.advantage(&above, &worth, state, rule[state] as usize) <= GRAIN * largest;
-    (0..work.moving()).all(holds).then_some(())?;
+    (0..problem.moving()).all(holds).then_some(())?;
     let values = worth.values.iter().map(|value| value.rounded()).collect();
     Some((Interval::new(low, work.at_start(&worth).high), Iterate { values, rule }))
 }
@@ -85,16 +86,10 @@ impl Work<'_> {
         self.deadline.check().ok()
     }
 
-    /// How many states there are before the end of a total.
-    fn moving(&self) -> usize {
-        self.problem.mdp.states() - usize::from(self.problem.criterion == Criterion::Stopping)
-    }
-
     fn at_start(&self, worth: &Worth) -> Interval {
-        let term = |&(state, weight): &(u32, f64)| (weight, worth.values[state as usize].rounded());
         let value = match self.problem.criterion {
             Criterion::Average => Interval::exactly(worth.gain.rounded()),
-            _ => Interval::weighted(self.problem.start.iter().map(term)),
+            _ => self.problem.at_start(&worth.values.iter().map(|value| value.rounded()).collect::<Vec<_>>()),
         };
         value.scaled(1.0)
     }
@@ -110,7 +105,7 @@ impl Work<'_> {
     fn improve(&mut self, cost: &[f64], worth: &Worth, rule: &mut [u32]) -> Option<bool> {
         self.spend(self.problem.mdp.transition_count() + 2 * cost.len())?;
         let mut has_changed = false;
-        for (state, taken) in rule.iter_mut().enumerate().take(self.moving()) {
+        for (state, taken) in rule.iter_mut().enumerate().take(self.problem.moving()) {
             let choices = self.problem.mdp.choices(state);
             let advantages = choices.map(|choice| (choice as u32, self.advantage(cost, worth, state, choice)));
             let (best, advantage) = advantages.min_by(|a, b| a.1.total_cmp(&b.1))?;

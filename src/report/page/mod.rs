@@ -73,7 +73,9 @@ impl Occasion<'_> {
         page.figures("Constraints", curves::constraints(program, answer));
         if let Some(run) = answer.runs.first() {
             let (tables, decision) = (self.model.frame().ok(), text::decision(self.model, run));
-            let picture = tables.and_then(|tables| picture::policy(program, tables, &run.policy));
+            // One picture would show only the first step of a policy with memory.
+            let pictured = tables.filter(|_| run.policy.memory().is_none());
+            let picture = pictured.and_then(|tables| picture::policy(program, tables, &run.policy));
             let is_told = picture.is_none() || program.states.slots.len() == 1;
             if picture.is_none() && !decision.is_empty() {
                 page.heading(if run.controller.is_some() || run.policy.at(0).is_some() {
