@@ -1,13 +1,14 @@
 //! Tests of the oracle itself: it finds known optima, and it rejects answers that are wrong.
 
 use crate::answer::Answer;
-use crate::case::{Amount, Case, Constraint, Measure, Model, Notation, Relation, Row};
+use crate::case::{Amount, Case, Constraint, Form, Measure, Model, Notation, OUTCOMES, Relation, Row};
 use crate::checks::check;
 use crate::exact::number::Extended;
 use crate::exact::optimum::signed_optimum;
 use crate::exact::process::Process;
 use crate::failure::Kind;
 use crate::generate::{METHODS, capped_ring};
+use crate::policy::Policy;
 use dashu_ratio::RBig;
 use serde_json::{Value, json};
 use std::time::Duration;
@@ -101,6 +102,35 @@ fn ring_with_eight_caps() {
     assert!((optimum(&capped_ring(16, 8, 0.08125)).to_f64() - 6.075).abs() < 1e-12);
     assert_eq!(optimum(&capped_ring(16, 16, 0.0625)), fraction(15, 2));
     assert_eq!(optimum(&capped_ring(16, 16, 0.0625_f64.next_down())), Extended::Infinity);
+}
+
+#[test]
+fn a_policy_can_count_in_its_memory() {
+    // This policy waits twice and then leaves, so the run is beyond the door from step 3: 1/8 + 1/16 + ... = 1/4.
+    let text = "state,action,probability,memory,initial,next_memory\n\
+        0,0,1,0,1,1\n0,0,1,1,0,2\n0,1,1,2,0,2\n1,0,1,2,0,2\n";
+    let measure = Measure::Discounted { amount: Amount::indicator(&one_way_door(), 1), discount: 0.5 };
+    let evaluation = Policy::read(text).unwrap().evaluate(&Process::new(&one_way_door(), &[measure])).unwrap();
+    assert_eq!(evaluation.values[0].clone().map(Extended::Finite), Some(fraction(1, 4)));
+}
+
+#[test]
+fn only_a_nearly_free_loop_may_be_taken_as_free() {
+    let is_accepted = |gain: f64| {
+        // States 0 and 1 lead to each other for 1 and −1 − gain, or to the end for nothing.
+        let rows = |other: usize| [other, 2].map(|next| Row { moves: vec![(next, 1.0)] }).to_vec();
+        let model = Model { rows: vec![rows(1), rows(0), vec![Row { moves: Vec::new() }]], start: vec![1.0, 0.0, 0.0] };
+        let costs = [[1.0, 0.0], [-1.0 - gain, 0.0], [0.0, 0.0]];
+        let amount =
+            Amount { values: model.table(|state, action| [costs[state][action]; OUTCOMES]), form: Form::Table };
+        let case = case(model, false, vec![Measure::Total { amount, until: vec![2] }]);
+        let process = Process::new(&case.model, &case.measures);
+        let json = json!({"status": "optimal", "value": 0.0, "bounds": [0.0, 0.0], "diagnostics": [{"code": "W015"}]});
+        let answer = Answer { json, policy_csv: None, time: Duration::ZERO };
+        check(&case, &process, &signed_optimum(&case, &process), &answer).failures.is_empty()
+    };
+    assert!(is_accepted(1e-15));
+    assert!(!is_accepted(1e-12));
 }
 
 #[test]

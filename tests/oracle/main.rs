@@ -28,7 +28,7 @@ use tally::Tally;
 use trial::Trial;
 
 /// The quick run has four parts of this many cases, so that it can use several cores.
-const QUICK_CASES_PER_PART: u64 = 250;
+const QUICK_CASES_PER_PART: u64 = 400;
 
 /// A run that the environment asks for.
 struct Request {

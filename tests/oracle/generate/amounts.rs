@@ -28,6 +28,7 @@ pub enum Style {
 
 impl Style {
     pub const MILD: [Self; 5] = [Self::Integers, Self::Integers, Self::Decimals, Self::Reals, Self::Outcomes];
+    pub const NEARLY_FREE: [Self; 2] = [Self::NearlyFreeCycle, Self::NearlyFreePotential];
     pub const ANY: [Self; 9] = [
         Self::Integers,
         Self::Decimals,
@@ -45,6 +46,7 @@ impl Style {
 pub struct Source<'a> {
     pub model: &'a Model,
     pub style: Style,
+    pub maximize: bool,
     /// The states that the first action takes round a cycle, under [`Style::NearlyFreeCycle`].
     pub cycle: Vec<usize>,
 }
@@ -115,7 +117,7 @@ impl Source<'_> {
             sum += values[state][0];
         }
         values[self.cycle[0]][0] = tiny_gain(random) - sum;
-        with_random_sign(random, values)
+        self.as_costs(values)
     }
 
     fn nearly_free_potential(&self, random: &mut Random) -> Amount {
@@ -126,23 +128,23 @@ impl Source<'_> {
             let drop: f64 = moves.iter().map(|&(next, weight)| weight * (potential[state] - potential[next])).sum();
             drop + pick(random, &[0.0, gain, gain, 1.0])
         });
-        with_random_sign(random, values)
+        self.as_costs(values)
+    }
+
+    /// Negates the entries when maximizing, so that a nearly free loop is still the best one.
+    fn as_costs(&self, mut values: Vec<Vec<f64>>) -> Amount {
+        if self.maximize {
+            for value in values.iter_mut().flatten() {
+                *value = 0.0 - *value;
+            }
+        }
+        table(values)
     }
 }
 
 /// Returns 0, or a number from ±1e-14 to ±1e-6.
 fn tiny_gain(random: &mut Random) -> f64 {
     if random.random_bool(0.25) { 0.0 } else { random_sign(random) * power_of_ten(random.random_range(-14..=-6)) }
-}
-
-/// Negates all entries or none, so that a nearly free loop is as often the best one when maximizing.
-fn with_random_sign(random: &mut Random, mut values: Vec<Vec<f64>>) -> Amount {
-    if random.random() {
-        for value in values.iter_mut().flatten() {
-            *value = 0.0 - *value;
-        }
-    }
-    table(values)
 }
 
 fn table(values: Vec<Vec<f64>>) -> Amount {

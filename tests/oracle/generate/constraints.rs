@@ -10,6 +10,8 @@ use rand::RngExt;
 
 /// The room that a constraint is given, relative to the size of its measure.
 const SLACKS: [f64; 5] = [0.001, 0.01, 0.03, 0.1, 0.5];
+/// This gives an ordinary constraint room even if its measure is 0, or nearly so, under the witness.
+const LEAST_ORDINARY_SIZE: f64 = 0.01;
 /// Equalities are generic if they can still be met after each bound has moved by about this, relative to its size.
 const GENERIC_SHIFT: f64 = 1e-5;
 
@@ -52,9 +54,7 @@ pub fn add(random: &mut Random, case: &mut Case, process: &Process) {
     case.family += &format!("/{tightness:?}");
     let is_deterministic = tightness == Tightness::NoSlack && random.random_bool(0.3);
     let witness = witness(random, process, is_deterministic);
-    // The floor keeps an ordinary bound away from a measure that is 0, or nearly so, under the witness.
-    let floor = if case.is_ordinary { 0.01 } else { 0.0 };
-    let sizes: Vec<f64> = witness.magnitudes.iter().map(|magnitude| magnitude.to_f64().value() + floor).collect();
+    let sizes = sizes(random, &witness, case.is_ordinary);
 
     for (measure, value) in witness.values.iter().enumerate().skip(1) {
         let value = value.as_ref().map_or(1.0, |value| value.to_f64().value());
@@ -75,6 +75,21 @@ pub fn add(random: &mut Random, case: &mut Case, process: &Process) {
     if case.is_ordinary && case.has_equality() {
         case.is_ordinary = are_equalities_generic(random, case, process, &sizes);
     }
+}
+
+/// Returns, for each measure, the size to which its slack is relative.
+fn sizes(random: &mut Random, witness: &Evaluation, is_ordinary: bool) -> Vec<f64> {
+    let mut sizes = Vec::new();
+    for (value, magnitude) in witness.values.iter().zip(&witness.magnitudes) {
+        let magnitude = magnitude.to_f64().value();
+        sizes.push(match value {
+            _ if is_ordinary => magnitude + LEAST_ORDINARY_SIZE,
+            // Where large amounts cancel, a slack that is relative to their size would never bind.
+            Some(value) if random.random_bool(0.7) => value.to_f64().value().abs(),
+            _ => magnitude,
+        });
+    }
+    sizes
 }
 
 /// Returns the direction in which a bound is loosened.

@@ -7,6 +7,7 @@ mod transitions;
 
 use crate::case::{Amount, Case, Constraint, Measure, Model, Notation, Relation, Row};
 use crate::exact::process::Process;
+use amounts::Style;
 use dashu_ratio::RBig;
 use measures::Kind;
 use rand::{RngExt, SeedableRng};
@@ -81,11 +82,19 @@ fn attempt(random: &mut Random, kind: Kind, constraint_count: usize, is_ordinary
     let states = random.random_range(most_states / 4..=most_states);
     let shape = pick(random, &Shape::ALL);
     let probabilities = pick(random, if is_ordinary { &Probabilities::MILD } else { &Probabilities::ANY });
-    let style = pick(random, if is_ordinary { &amounts::Style::MILD } else { &amounts::Style::ANY });
+    let style = if is_ordinary {
+        pick(random, &Style::MILD)
+    } else if kind == Kind::Total && random.random_bool(0.4) {
+        // Nearly free loops matter most here, where they decide whether the optimum is finite.
+        pick(random, &Style::NEARLY_FREE)
+    } else {
+        pick(random, &Style::ANY)
+    };
+    let maximize = random.random();
 
     let mut model = transitions::model(random, states, shape, probabilities);
-    let cycle = (style == amounts::Style::NearlyFreeCycle).then(|| transitions::add_cycle(random, &mut model));
-    let source = amounts::Source { model: &model, style, cycle: cycle.unwrap_or_default() };
+    let cycle = (style == Style::NearlyFreeCycle).then(|| transitions::add_cycle(random, &mut model));
+    let source = amounts::Source { model: &model, style, maximize, cycle: cycle.unwrap_or_default() };
     let measures = measures::measures(random, &source, kind, 1 + constraint_count, is_ordinary);
     let process = Process::new(&model, &measures);
     let is_trivial = process.nodes.len() <= 1;
@@ -98,7 +107,7 @@ fn attempt(random: &mut Random, kind: Kind, constraint_count: usize, is_ordinary
     let mut case = Case {
         family: format!("{shape:?}/{probabilities:?}/{style:?}"),
         model,
-        maximize: random.random(),
+        maximize,
         measures,
         constraints: Vec::new(),
         method: pick(random, &METHODS),
