@@ -9,6 +9,8 @@ use crate::model::mdp::Mdp;
 /// A pin that is visited this much less often than another state of its class is moved there: relative values
 /// lose as many digits as returns to the pin are rare.
 const RAREST_PIN: f64 = 1e3;
+/// A discount whose horizon is longer than any path through a model that fits in memory.
+pub const NEARLY_NO_DISCOUNT: f64 = 1.0 - 1e-10;
 /// Up to this relative error, three times the first-order term bounds the whole.
 const GREATEST_FIRST_ORDER_ERROR: f64 = 1e-2;
 
@@ -72,6 +74,7 @@ impl Chain {
         };
         let mut pins: Vec<u32> = components.iter().filter_map(first_pin).map(|state| state as u32).collect();
         let mut shares = Vec::new();
+        let mut has_overflowed = false;
         for rounds_left in (0..8).rev() {
             self.linear.factor(1.0, &pins, deadline)?;
             // Visits to each state between two to the pin.
@@ -90,6 +93,10 @@ impl Chain {
             if rounds_left == 0 || self.favourites.iter().all(|&state| shares[state as usize] <= RAREST_PIN) {
                 break;
             }
+            if !has_overflowed && shares.iter().any(|share| !share.is_finite()) {
+                has_overflowed = true;
+                self.favourites = self.busiest_under_discount(&components, deadline)?;
+            }
             pins.clone_from(&self.favourites);
         }
         for members in components.iter().map(|&class| self.linear.components().members(class)) {
@@ -99,6 +106,17 @@ impl Chain {
         let classes = Classes { components, pins, shares };
         self.known = self.linear.edition().map(|edition| (edition, classes.clone()));
         Ok(classes)
+    }
+
+    /// Returns the state of each class where a long run from a uniform start spends the most time. Unlike visits
+    /// between two to a pin, those discounted visits cannot overflow, however strongly the chain drifts from the pin.
+    fn busiest_under_discount(&mut self, classes: &[usize], deadline: Deadline) -> Result<Vec<u32>, OutOfTime> {
+        let mut visits = vec![1.0; self.linear.components().component.len()];
+        self.linear.factor(NEARLY_NO_DISCOUNT, &[], deadline)?;
+        self.linear.solve_transposed(&mut visits, deadline)?;
+        let busiest =
+            |&class: &usize| self.linear.components().members(class).max_by(|&a, &b| visits[a].total_cmp(&visits[b]));
+        Ok(classes.iter().filter_map(busiest).map(|state| state as u32).collect())
     }
 
     /// The average cost of each class.

@@ -81,11 +81,15 @@ impl<'a> Generator<'a> {
         let requirements = self.requirements.clone();
         let master = self.master(&requirements, active, objective);
         let free = vec![0.0; requirements.len()];
+        let mut unconstrained = f64::NEG_INFINITY;
         // With no costs no loop pays, so the second try gives a policy.
         for aim in [objective, None] {
             if self.columns.iter().all(|column| column.is_ray) {
-                let column = self.price(&master, aim, &free)?.column;
-                self.columns.push(column);
+                let priced = self.price(&master, aim, &free)?;
+                if aim.is_some() && !priced.assumes_free_loop {
+                    unconstrained = priced.low;
+                }
+                self.columns.push(priced.column);
             }
         }
         let mut found = self.converge(master)?;
@@ -100,6 +104,7 @@ impl<'a> Generator<'a> {
                 found.assumes_free_loop = false;
             }
         }
+        found.proof.low = found.proof.low.max(unconstrained);
         Ok(found)
     }
 

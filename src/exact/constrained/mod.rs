@@ -35,13 +35,13 @@ pub enum Attainment {
     Attained,
     /// Only in the limit: the policy comes within tolerance by taking some actions very rarely.
     Approached,
-    /// No policy was found that is worth what the best mixture is.
+    /// The policy misses a constraint, or is not worth what the best mixture is.
     Missed,
     /// Loops can be combined to improve the objective without end, as far as rounded values show.
     Unbounded,
     /// The policy's values are not known closely enough to say that it meets the constraints.
     Doubtful,
-    /// Time or precision ran out before a policy was found to meet the constraints.
+    /// Time or precision ran out before any policy was found.
     Unknown,
 }
 
@@ -87,13 +87,18 @@ pub fn solve(
         eased: Vec::new(),
         assumes_free_loop: false,
     };
+    let realizer = Realizer { judge, sign, effort: Effort { deadline: effort.deadline.with_grace(), ..effort }, gap };
     Ok(match generator.run(Some((0, sign)), &(0..count).collect::<Vec<_>>()) {
         Ok(found) if found.is_infeasible => Err(conflict::find(&mut generator, found.assumes_free_loop)),
-        Ok(found) if found.mixture.is_feasible => {
-            let effort = Effort { deadline: effort.deadline.with_grace(), ..effort };
-            Ok(conclude(&mut generator, &found, &Realizer { judge, sign, effort, gap })?)
-        }
-        Ok(_) | Err(Halt::OutOfTime | Halt::Overflow) => Ok(unknown()),
+        Ok(found) => Ok(conclude(&mut generator, &found, &realizer)?),
+        Err(Halt::OutOfTime | Halt::Overflow) => Ok(match generator.oracle.last_rule() {
+            Some(rule) => {
+                let policy = Policy::Stationary(Rule::Pure(rule.to_vec()));
+                let values = realizer.evaluate(&policy, count + 1)?;
+                Constrained { policy, values, attainment: Attainment::Missed, ..unknown() }
+            }
+            None => unknown(),
+        }),
         Err(Halt::Endless) => Err(Conflict { members: Vec::new(), assumes_free_loop: false }),
         Err(Halt::Limit(limit)) => return Err(limit),
     })
@@ -105,7 +110,7 @@ fn conclude(generator: &mut Generator, found: &Found, realizer: &Realizer) -> Re
     let mut best = realizer.realize(generator, &found.mixture.weights, &requirements, None)?;
     let cost = best.values[0].bounds.signed(realizer.sign);
     let mut eased = Vec::new();
-    let high = match primal::upper_bound(generator, realizer, &best)? {
+    let high = match primal::upper_bound(generator, realizer, &best, found.mixture.is_feasible)? {
         Some(high) => high,
         None if holds_within_rounding(&best, &requirements) && !realizer.effort.deadline.has_passed() => {
             eased = unproved_constraints(&best, &requirements);

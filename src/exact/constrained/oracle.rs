@@ -141,6 +141,12 @@ impl<'a> Oracle<'a> {
         matches!(self.shape, Shape::Average | Shape::Stopping { .. })
     }
 
+    /// The rule that the last solve ended with, if that is one over the model's own states.
+    pub fn last_rule(&self) -> Option<&[u32]> {
+        let is_on_model = matches!(self.shape, Shape::Discounted(_) | Shape::Average);
+        self.solver.warm.as_ref().filter(|_| is_on_model).map(|iterate| &iterate.rule[..])
+    }
+
     pub fn tracked(&self) -> &Tracked<'a> {
         &self.tracked
     }

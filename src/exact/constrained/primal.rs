@@ -35,12 +35,20 @@ enum Verdict {
 }
 
 /// Returns a proved upper bound on the least cost, or `None` if the constraints leave too little room to find one.
-pub fn upper_bound(generator: &mut Generator, realizer: &Realizer, best: &Realized) -> Result<Option<f64>, Limit> {
+pub fn upper_bound(
+    generator: &mut Generator,
+    realizer: &Realizer,
+    best: &Realized,
+    is_mixture_feasible: bool,
+) -> Result<Option<f64>, Limit> {
     let requirements = generator.requirements.clone();
     let value = |constraint: usize| best.values[constraint + 1].bounds;
     let is_met = |constraint: usize| requirements[constraint].is_met(value(constraint));
     if (0..requirements.len()).all(is_met) {
         return Ok(Some(best.values[0].bounds.signed(realizer.sign).high));
+    }
+    if !is_mixture_feasible {
+        return Ok(None);
     }
     let equalities = requirements.iter().filter(|requirement| requirement.relation == Relation::Equal).count();
     let noise = generator.oracle.noise();

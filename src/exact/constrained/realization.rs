@@ -134,17 +134,19 @@ impl Realizer<'_> {
         promises.iter().enumerate().map(share).fold(FAR_BELOW * JOINING, f64::min)
     }
 
-    fn examine(&self, policy: Policy, form: Form, promises: &[Promise]) -> Result<Realized, Limit> {
+    /// Evaluates the first `count` measures. Those that there is no time for are unknown.
+    pub fn evaluate(&self, policy: &Policy, count: usize) -> Result<Vec<Valuation>, Limit> {
         let effort = self.effort.with_tolerance(self.gap);
         let evaluate = |measure| match effort.deadline.has_passed() {
             true => Ok(Valuation::default()),
-            false => self.judge.evaluate(&policy, measure, effort),
+            false => self.judge.evaluate(policy, measure, effort),
         };
         let at_once = if self.judge.mdp.transition_count() < MOST_SIDE_BY_SIDE { 1 } else { usize::MAX };
-        let values: Result<Vec<Valuation>, Limit> =
-            (0..promises.len()).into_par_iter().with_min_len(at_once).map(evaluate).collect();
-        let values = values?;
+        (0..count).into_par_iter().with_min_len(at_once).map(evaluate).collect()
+    }
 
+    fn examine(&self, policy: Policy, form: Form, promises: &[Promise]) -> Result<Realized, Limit> {
+        let values = self.evaluate(&policy, promises.len())?;
         let mut is_missed = false;
         let mut is_sure = true;
         for (measure, (promise, value)) in promises.iter().zip(&values).enumerate() {
