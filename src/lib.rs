@@ -33,6 +33,7 @@ mod import;
 mod learn;
 mod limits;
 mod load;
+mod memory;
 mod model;
 mod outside;
 mod plan;

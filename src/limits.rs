@@ -1,11 +1,18 @@
 //! How large an input may be. `docs/limits.md` gives the reasons.
 
 use crate::diagnostic::{Code, Diagnostic, words};
+use crate::memory::usable_megabytes;
 
 /// Brackets, signs and conditionals inside one another. It bounds recursion, so it cannot be raised.
 pub const NESTING: usize = 400;
 /// Expressions and calls being evaluated at once, for the same reason.
 pub const CALL_DEPTH: usize = 4_000;
+
+/// The percentage of the usable memory that tables may take. The rest is for their spare capacity, the solver's vectors
+/// and the result.
+const TABLE_PERCENT: u64 = 40;
+/// The megabytes of tables that the defaults for `states` and `transitions` correspond to.
+pub const BASE_MEMORY: u64 = 1_200;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Limit {
@@ -22,7 +29,7 @@ pub enum Limit {
     Wait,
 }
 
-/// Name, unit, default, and the most that the representation allows.
+/// Name, unit, default, and the most that the representation allows. The default for memory is scaled to the machine.
 const TABLE: [(Limit, &str, &str, u64, u64); 11] = [
     (Limit::File, "file", "MB in one file", 50, 1_000),
     (Limit::Tokens, "tokens", "words and symbols outside rows of plain numbers", 5_000_000, u64::MAX),
@@ -32,28 +39,53 @@ const TABLE: [(Limit, &str, &str, u64, u64); 11] = [
     (Limit::States, "states", "states", 20_000_000, 2_000_000_000),
     (Limit::Transitions, "transitions", "transitions", 100_000_000, 4_000_000_000),
     (Limit::Branches, "branches", "outcomes of one choice, or actions of one state", 5_000_000, 1_000_000_000),
-    (Limit::Memory, "memory", "MB of tables", 1_200, 1 << 30),
+    (Limit::Memory, "memory", "MB of tables", BASE_MEMORY, 1 << 30),
     (Limit::Work, "work", "operations to list a model or to go through a horizon", 20_000_000_000, u64::MAX),
     (Limit::Wait, "wait", "seconds for a running program to answer", 10, 100_000_000),
 ];
 
 #[derive(Clone, Copy, Debug)]
-pub struct Limits([u64; TABLE.len()]);
+pub struct Limits {
+    values: [u64; TABLE.len()],
+    /// Which of them the user has set.
+    is_given: [bool; TABLE.len()],
+}
 
 impl Default for Limits {
     fn default() -> Self {
-        Self(TABLE.map(|row| row.3))
+        let mut values = TABLE.map(|row| row.3);
+        values[Limit::Memory as usize] = (usable_megabytes() * TABLE_PERCENT / 100).max(1);
+        Self { values, is_given: [false; TABLE.len()] }
     }
 }
 
 impl Limits {
     pub fn get(&self, limit: Limit) -> u64 {
-        self.0[limit as usize]
+        self.values[limit as usize]
     }
 
     pub fn with_at_most(mut self, limit: Limit, most: u64) -> Self {
-        self.0[limit as usize] = self.get(limit).min(most);
+        self.values[limit as usize] = self.get(limit).min(most);
         self
+    }
+
+    /// Returns the megabytes that tables and solver may take together. Whoever raises `memory` vouches for more.
+    pub fn total_megabytes(&self) -> u64 {
+        usable_megabytes().max(self.get(Limit::Memory) * 100 / TABLE_PERCENT)
+    }
+
+    /// Raises the defaults for `states` and `transitions` in proportion to `memory`, if a model whose variables can make
+    /// `possible_states` would then fit. Any other model keeps them, so that a hopeless one is still given up soon.
+    pub fn scaled_for(self, possible_states: u64) -> Self {
+        let mut scaled = self;
+        for limit in [Limit::States, Limit::Transitions] {
+            let (_, _, _, base, most) = TABLE[limit as usize];
+            if !self.is_given[limit as usize] {
+                let proportional = base / BASE_MEMORY * self.get(Limit::Memory);
+                scaled.values[limit as usize] = proportional.clamp(base, most);
+            }
+        }
+        if possible_states <= scaled.get(Limit::States) { scaled } else { self }
     }
 
     /// Applies one `NAME=VALUE`.
@@ -65,7 +97,8 @@ impl Limits {
         };
         match value.trim().replace('_', "").parse::<f64>() {
             Ok(value) if (1.0..=most as f64).contains(&value) => {
-                self.0[limit as usize] = value as u64;
+                self.values[limit as usize] = value as u64;
+                self.is_given[limit as usize] = true;
                 Ok(())
             }
             _ => Err(Diagnostic::new(Code::Usage, format!("the limit `{name}` takes a number from 1 to {most}"))

@@ -5,6 +5,7 @@ mod exact;
 mod gradient;
 pub mod hidden;
 mod learner;
+mod memory;
 mod search;
 pub mod support;
 pub mod tune;
@@ -134,6 +135,7 @@ impl Recipe {
         let (program, tables) = (&model.program, model.frame());
         match (algorithm.kind.family, objective(program)?, tables?) {
             (Family::Exact, objective, tables) if supplied.is_none() => {
+                memory::require_room_to_solve(program, &tables.mdp, limits)?;
                 exact::recipe(program, algorithm, objective, tables, limits)
             }
             (_, objective, tables) => learner::recipe(Context::new(subject, objective, tables)?, algorithm),

@@ -118,3 +118,29 @@ fn the_simulator_draws_within_the_arm_that_is_taken() {
     // Draws are independent, with a deviation under 16.
     assert!((total / 40_000.0 - mean).abs() < 4.5 * 16.0 / 200.0, "{total}");
 }
+
+/// Runs the program under a `ulimit`, whose unit is the kibibyte.
+#[cfg(target_os = "linux")]
+fn under_ulimit(limit: &str, arguments: &str) -> serde_json::Value {
+    let script = format!("ulimit {limit} && exec \"$0\" {arguments} --threads 2 --json");
+    let output = std::process::Command::new("sh").args(["-c", &script, env!("CARGO_BIN_EXE_sarl")]).output().unwrap();
+    serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("{output:?}"))
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_default_memory_limit_follows_the_limits_of_the_process() {
+    // 40% of 250,000 KiB is 102 MB.
+    let refused = said(&under_ulimit("-d 250000", "solve models:tandem --set N=2000"));
+    assert!(refused.contains("past the limit of 102 MB of tables"), "{refused}");
+    let refused = said(&under_ulimit("-v 700000", "solve models:tandem --set N=2000"));
+    assert!(refused.contains("MB of tables"), "{refused}");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn tables_that_leave_no_room_for_the_solver_are_refused() {
+    let refused = said(&under_ulimit("-d 250000", "plan models:tandem --set N=720"));
+    assert!(refused.contains("E301") && refused.contains("solving this model takes about"), "{refused}");
+    assert_eq!(under_ulimit("-d 250000", "plan models:tandem --set N=720 --limit memory=200")["algorithm"], "auto");
+}
