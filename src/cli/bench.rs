@@ -24,6 +24,7 @@ pub fn run(arguments: &Bench, console: &Console) -> Result<Exit, Error> {
     let run = Run { seed: arguments.seed, time_limit: arguments.time_limit, optimum: false, ..Run::default() };
     let (mut rows, mut messages) = (Vec::new(), Vec::new());
     for (name, file) in files.iter().take_while(|_| !console.watch.is_interrupted()) {
+        console.watch.limit(arguments.time_limit);
         let (row, said) = bench(name, file, &overrides, &run);
         messages.extend(said.messages());
         if !console.json && !row.is_ok() {

@@ -20,8 +20,10 @@ pub fn run(arguments: &Compare, console: &Console) -> Result<Exit, Error> {
         (plans(&model, &overrides.purpose)?, output::beside(&model, arguments.report.report.as_deref())?);
     let run = arguments.runs.run(page.is_some() && model.lowered.program.is_whole);
     let (entries, mut diagnostics) = compare(&model, &plans, &run)?;
-    let fault = output::save(page, || model.page(&diagnostics, &console.command, run.seed).comparison(&entries));
-    let exit = if fault.is_some() {
+    let has_answer = entries.iter().any(|(_, answer)| answer.is_worth_saving());
+    let html = || model.page(&diagnostics, &console.command, run.seed).comparison(&entries);
+    let fault = output::save_page(page, has_answer, html);
+    let exit = if fault.as_ref().is_some_and(|fault| fault.code.is_error()) {
         Exit::BadInput
     } else if diagnostics.has_errors() {
         Exit::NoAnswer

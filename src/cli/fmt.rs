@@ -3,7 +3,7 @@
 use super::Exit;
 use super::arguments::Fmt;
 use super::console::Console;
-use super::output::{self, Output};
+use super::output::Output;
 use crate::driver::Error;
 use crate::driver::format::format;
 use crate::limits::Limits;
@@ -27,8 +27,8 @@ pub fn run(arguments: &Fmt, console: &Console) -> Result<Exit, Error> {
                 (difference, _) if arguments.check => difference.map_or(Ok(()), Err),
                 (None, Origin::Path(_)) => Ok(()),
                 (_, Origin::Path(path)) => {
-                    output::save(Some(Output::prepare(path, &Sources::default(), None)?), || own.text)
-                        .map_or(Ok(()), |fault| Err(fault.into()))
+                    let file = Output::prepare(path, &Sources::default(), None)?;
+                    Ok(file.write(|out| out.write_all(own.text.as_bytes()))?)
                 }
                 _ => {
                     printed += &own.text;

@@ -12,11 +12,12 @@ pub fn run(arguments: &Gradient, console: &Console) -> Result<Exit, Error> {
     let overrides = arguments.changes.overrides(None, &arguments.option).for_gradient();
     console.watch.limit(arguments.time_limit);
     let model = check(load(&arguments.file, &overrides)?)?;
-    let (page, mut diagnostics) = (output::beside(&model, arguments.report.report.as_deref())?, model.warnings.clone());
+    let page = output::beside(&model, arguments.report.report.as_deref())?;
     let run =
         Run { seed: arguments.seed, runs: arguments.runs as usize, time_limit: arguments.time_limit, ..Run::default() };
     let gradient = gradient(&model, &arguments.estimator, &run)?;
-    diagnostics.extend(output::save(page, || gradient.to_html(&console.command)));
+    let mut diagnostics = gradient.warnings.clone();
+    diagnostics.extend(output::save_page(page, true, || gradient.to_html(&console.command)));
     console.finish(
         Some((&diagnostics, &model.sources)),
         || gradient.found.json(&model.lowered),

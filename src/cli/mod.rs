@@ -8,6 +8,7 @@ mod console;
 mod convert;
 mod fmt;
 mod gradient;
+mod identity;
 mod lsp;
 mod models;
 mod options;

@@ -1,18 +1,57 @@
 //! Files that a command writes. Each is tried before the work starts, and written whole or not at all.
 
+use super::identity::{StandardStream, is_same_file, resolve};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::driver::Error;
 use crate::driver::model::Model;
-use crate::source::{Sources, Supply};
+use crate::limits::Limits;
+use crate::source::{Origin, Partner, Sources, Supply};
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 
+/// The most bytes that a file can spend on one byte of its decoded text: a line end of two characters, in UTF-16.
+const MAX_ENCODING_RATIO: u64 = 4;
+
+/// The format in which an option writes its file, whatever the file is called.
+#[derive(Clone, Copy)]
+pub enum Format {
+    Csv,
+    Html,
+}
+
+impl Format {
+    fn name(self) -> &'static str {
+        match self {
+            Format::Csv => "CSV",
+            Format::Html => "HTML",
+        }
+    }
+
+    /// The extensions that do not mislead, the usual one first.
+    fn extensions(self) -> &'static [&'static str] {
+        match self {
+            Format::Csv => &["csv", "txt"],
+            Format::Html => &["html", "htm"],
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Destination {
+    /// A regular file, which a finished draft replaces.
+    File,
+    /// A device or a pipe, which cannot be replaced.
+    Device,
+    /// A file that the shell has opened for our own output. Replacing it would lose what is printed there.
+    Standard(StandardStream),
+}
+
 pub struct Output {
     name: String,
-    /// With links followed.
     path: PathBuf,
+    destination: Destination,
 }
 
 fn failure(name: &str, reason: impl std::fmt::Display) -> Diagnostic {
@@ -20,35 +59,94 @@ fn failure(name: &str, reason: impl std::fmt::Display) -> Diagnostic {
         .help("name a file in a folder that exists and can be written to")
 }
 
+/// Returns whether the file at `path` holds `text`. Nothing else reveals the file behind a pipe.
+fn holds_text(path: &Path, text: &str) -> bool {
+    let size = path.metadata().map_or(0, |file| file.len());
+    if size == 0 || size > MAX_ENCODING_RATIO * (text.len() as u64 + 1) {
+        return false;
+    }
+    let mut sources = Sources::default();
+    sources.open(Origin::Path(path.into()), &Limits::default()).is_ok_and(|file| sources.text(file) == text)
+}
+
+/// Returns whether the run reads the file at `path`.
+fn is_input(path: &Path, sources: &Sources, supply: Option<&Supply>) -> bool {
+    let is_origin = |origin: &Origin| match origin {
+        Origin::Path(input) => is_same_file(input, path),
+        Origin::StandardInput => StandardStream::Input.is_redirected(path),
+        _ => false,
+    };
+    let is_piped = |origin: &Origin| match origin {
+        Origin::Path(input) => !input.is_file(),
+        other => *other == Origin::StandardInput,
+    };
+    let is_supplied = match supply {
+        Some(Supply::Log(log)) => is_origin(&Origin::of_argument(log)),
+        Some(Supply::Program(Partner::Command(command))) => {
+            command.split_whitespace().any(|word| is_same_file(Path::new(word.trim_matches(['"', '\''])), path))
+        }
+        _ => false,
+    };
+    is_supplied || sources.all().any(|(origin, text)| is_origin(origin) || (is_piped(origin) && holds_text(path, text)))
+}
+
 impl Output {
     pub fn prepare(path: &Path, inputs: &Sources, supply: Option<&Supply>) -> Result<Self, Diagnostic> {
         let name = path.display().to_string();
-        let output =
-            Self { path: if path.is_file() { path.canonicalize().unwrap_or(path.into()) } else { path.into() }, name };
-        let is_log = matches!(supply, Some(Supply::Log(log)) if log.canonicalize().is_ok_and(|log| log == output.path));
-        if inputs.has_file(&output.path) || is_log {
-            return Err(Diagnostic::new(
-                Code::Output,
-                format!("`{}` is an input of this run, and would be lost", output.name),
-            )
-            .help("choose another name"));
-        } else if path.is_dir() || path.file_name().is_none() || output.name.ends_with('/') {
-            return Err(failure(&output.name, "it is a folder"));
+        if path.is_file() && is_input(path, inputs, supply) {
+            let message = format!("`{name}` is an input of this run, and would be lost");
+            return Err(Diagnostic::new(Code::Output, message).help("choose another name"));
+        } else if path.is_dir() || path.file_name().is_none() || name.ends_with('/') {
+            return Err(failure(&name, "it is a folder"));
         } else if path.metadata().is_ok_and(|file| file.permissions().readonly()) {
-            return Err(failure(&output.name, "it is read-only"));
-        } else if !output.is_stream() {
-            output.draft().map_err(|error| output.failed(&error))?;
+            return Err(failure(&name, "it is read-only"));
         }
+        let standard = [StandardStream::Output, StandardStream::Error].into_iter().find(|to| to.is_redirected(path));
+        if let Some(stream) = standard {
+            return Ok(Self { name, path: path.into(), destination: Destination::Standard(stream) });
+        } else if path.exists() && !path.is_file() {
+            return Ok(Self { name, path: path.into(), destination: Destination::Device });
+        }
+        let output = Self { name, path: resolve(path), destination: Destination::File };
+        output.draft().map_err(|error| output.failed(&error))?;
         Ok(output)
     }
 
+    /// Returns whether writing one would undo the other.
     pub fn is_same(&self, other: &Output) -> bool {
-        !self.is_stream() && std::path::absolute(&self.path).ok() == std::path::absolute(&other.path).ok()
+        self.destination == Destination::File && is_same_file(&self.path, &other.path)
     }
 
-    /// A device or a pipe, which cannot be replaced.
-    fn is_stream(&self) -> bool {
-        self.path.exists() && !self.path.is_file()
+    /// Warns if the file's extension promises another format than the one that is written.
+    pub fn misleading_name(&self, format: Format) -> Option<Diagnostic> {
+        let extension = Path::new(&self.name).extension()?;
+        if format.extensions().iter().any(|fitting| extension.eq_ignore_ascii_case(fitting)) {
+            return None;
+        }
+        let fitting = Path::new(&self.name).with_extension(format.extensions()[0]);
+        let message = format!("`{}` is written as {}, whatever its extension says", self.name, format.name());
+        Some(Diagnostic::new(Code::Misnamed, message).help(format!("call it `{}`", fitting.display())))
+    }
+
+    /// The warning for an output that was not written.
+    pub fn withheld(&self, reason: &str) -> Diagnostic {
+        Diagnostic::new(Code::Lost, format!("{reason}, so nothing was written to `{}`", self.name))
+            .help("a file of that name is left as it was")
+    }
+
+    /// Writes a trace or a page. That of a run without an answer helps to find the cause, but it never replaces the
+    /// record of an earlier run.
+    pub fn write_record(
+        &self,
+        has_answer: bool,
+        fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<(), Diagnostic> {
+        let would_replace =
+            self.destination == Destination::File && self.path.metadata().is_ok_and(|file| file.len() > 0);
+        if would_replace && !has_answer {
+            return Err(self.withheld("the run has no answer").help("remove the file to get this run's record"));
+        }
+        self.write(fill)
     }
 
     fn failed(&self, error: &io::Error) -> Diagnostic {
@@ -66,18 +164,19 @@ impl Output {
     }
 
     pub fn write(&self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Diagnostic> {
-        let into = |file: &File| {
-            let mut buffer = BufWriter::new(file);
+        let into = |target: &mut dyn Write| {
+            let mut buffer = BufWriter::new(target);
             fill(&mut buffer).and_then(|()| buffer.flush())
         };
-        let written = if self.is_stream() {
-            File::create(&self.path).and_then(|file| into(&file))
-        } else {
-            self.draft().and_then(|draft| {
-                into(draft.as_file())?;
+        let written = match self.destination {
+            Destination::Standard(StandardStream::Error) => into(&mut io::stderr()),
+            Destination::Standard(_) => into(&mut io::stdout()),
+            Destination::Device => File::create(&self.path).and_then(|mut file| into(&mut file)),
+            Destination::File => self.draft().and_then(|mut draft| {
+                into(draft.as_file_mut())?;
                 self.path.metadata().map_or(Ok(()), |old| draft.as_file().set_permissions(old.permissions()))?;
                 draft.persist(&self.path).map(drop).map_err(|error| error.error)
-            })
+            }),
         };
         written.map_err(|error| self.failed(&error))
     }
@@ -89,7 +188,9 @@ pub fn beside(model: &Model, path: Option<&Path>) -> Result<Option<Output>, Erro
     path.map(prepare).transpose().map_err(|fault| model.error(fault))
 }
 
-/// Writes an output if there is one, and gives any fault.
-pub fn save(output: Option<Output>, text: impl FnOnce() -> String) -> Option<Diagnostic> {
-    output?.write(|out| out.write_all(text().as_bytes())).err()
+/// Writes the page of `--report` if it was asked for, and returns any error or warning.
+pub fn save_page(output: Option<Output>, has_answer: bool, html: impl FnOnce() -> String) -> Option<Diagnostic> {
+    let output = output?;
+    let written = output.write_record(has_answer, |out| out.write_all(html().as_bytes()));
+    written.err().or_else(|| output.misleading_name(Format::Html))
 }

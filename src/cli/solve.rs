@@ -4,7 +4,7 @@ use super::Exit;
 use super::arguments::{self, Evaluate, Solve};
 use super::console::Console;
 use super::options::Files;
-use super::output::{self, Output};
+use super::output::{self, Format, Output};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::driver::evaluate::Evaluation;
 use crate::driver::model::{self, Model, check};
@@ -125,35 +125,63 @@ impl Outputs {
         Err(model.error(diagnostic.help("remove `--policy-out` and `--values-out`; `--json` gives the values and any `params`, which `--set` reads back")))
     }
 
+    /// Returns any error or warning.
+    fn save_policy(&self, model: &Model, answer: &Answer) -> Option<Diagnostic> {
+        let file = self.policy.as_ref()?;
+        if !answer.is_worth_saving() {
+            return Some(file.withheld("the run found no policy to keep"));
+        }
+        let program = &model.lowered.program;
+        let tables = model.lowered.frame().ok()?;
+        if self.has_alphas {
+            return file.write(|out| controller::alphas(tables, &answer.alphas, out)).err();
+        }
+        let run = &answer.runs[0];
+        let written = file.write(|out| match &run.controller {
+            Some(found) => controller::csv(program, found, out),
+            None => csv::policy(program, tables, &run.policy, out),
+        });
+        written.err().or_else(|| file.misleading_name(Format::Csv))
+    }
+
+    /// Returns any error or warning.
+    fn save_values(&self, model: &Model, answer: &Answer) -> Option<Diagnostic> {
+        let file = self.values.as_ref()?;
+        if !answer.is_worth_saving() {
+            return Some(file.withheld("the run found no policy to keep"));
+        }
+        let run = &answer.runs[0];
+        let mut valuation = run.objective.clone().unwrap_or_default();
+        if let Some(learnt) = &run.estimate {
+            valuation.values.clone_from(&learnt.values);
+        }
+        if valuation.values.iter().all(|value| value.is_nan()) {
+            return Some(file.withheld("no state's value is known"));
+        }
+        let tables = model.lowered.frame().ok()?;
+        let written = file.write(|out| csv::values(&model.lowered.program, tables, &valuation, out));
+        written.err().or_else(|| file.misleading_name(Format::Csv))
+    }
+
+    /// Returns any error or warning.
+    fn save_trace(&self, model: &Model, answer: &Answer) -> Option<Diagnostic> {
+        let file = self.trace.as_ref()?;
+        let written =
+            file.write_record(answer.is_worth_saving(), |out| csv::curve(&model.lowered.program, answer, out));
+        written.err().or_else(|| file.misleading_name(Format::Csv))
+    }
+
     /// The answer is printed even if a file cannot be written.
     fn finish(self, model: &Model, mut answer: Answer, seed: u64, console: &Console) -> Result<Exit, Error> {
-        let (lowered, mut faults) = (&model.lowered, Vec::new());
-        faults.extend(self.trace.and_then(|file| file.write(|out| csv::curve(&lowered.program, &answer, out)).err()));
-        if answer.runs.is_empty() && (self.policy.is_some() || self.values.is_some()) {
-            let message = "there is no policy, so `--policy-out` and `--values-out` wrote nothing";
-            answer.diagnostics.push(Diagnostic::new(Code::Lost, message).help("a file of that name is left as it was"));
-        }
-        if let (Some(run), Ok(tables)) = (answer.runs.first(), lowered.frame()) {
-            let mut values = run.objective.clone().filter(|_| self.values.is_some()).unwrap_or_default();
-            run.estimate.iter().for_each(|learnt| values.values.clone_from(&learnt.values));
-            faults.extend(self.policy.and_then(|file| {
-                file.write(|out| match &run.controller {
-                    _ if self.has_alphas => controller::alphas(tables, &answer.alphas, out),
-                    Some(own) => controller::csv(&lowered.program, own, out),
-                    None => csv::policy(&lowered.program, tables, &run.policy, out),
-                })
-                .err()
-            }));
-            faults.extend(
-                self.values
-                    .and_then(|file| file.write(|out| csv::values(&lowered.program, tables, &values, out)).err()),
-            );
-        }
-        faults.extend(output::save(self.page, || {
-            model.page(&answer.diagnostics, &console.command, seed).answer(&answer)
-        }));
+        let lowered = &model.lowered;
+        let mut faults = Vec::from_iter(self.save_trace(model, &answer));
+        faults.extend(self.save_policy(model, &answer));
+        faults.extend(self.save_values(model, &answer));
+        let html = || model.page(&answer.diagnostics, &console.command, seed).answer(&answer);
+        faults.extend(output::save_page(self.page, answer.is_worth_saving(), html));
+        let has_failed = faults.iter().any(|fault| fault.code.is_error());
         let exit = match answer.is_answer() {
-            _ if !faults.is_empty() || answer.status == Status::Interrupted => Exit::BadInput,
+            _ if has_failed || answer.status == Status::Interrupted => Exit::BadInput,
             true => Exit::Done,
             false => Exit::NoAnswer,
         };

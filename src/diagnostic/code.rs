@@ -68,6 +68,8 @@ codes! {
     Slow = "W012",
     Lenient = "W013",
     Lost = "W014",
+    Misnamed = "W019",
+    EmptyReport = "W020",
 }
 
 impl Code {

@@ -230,11 +230,6 @@ impl Sources {
         (0..).zip(&self.origins).map(|(file, origin)| (origin, self.text(file)))
     }
 
-    /// Whether this file, with links followed, was read.
-    pub fn has_file(&self, path: &Path) -> bool {
-        self.origins.iter().any(|origin| origin.identity() == Origin::Path(path.into()))
-    }
-
     pub fn is_standard(&self, file: u32) -> bool {
         matches!(self.origin(file), Origin::Standard(_))
     }
