@@ -8,6 +8,7 @@ use crate::limits::Limit;
 use crate::model::policy::{Policy, Rule};
 use crate::program::space::{Domain, Space};
 use crate::report::csv;
+use crate::structure::horizon::Defined;
 use ndarray::{Array2, Array3, ArrayView3};
 use serde::Serialize;
 use std::sync::Arc;
@@ -95,6 +96,7 @@ impl Model {
     /// Under the last regime.
     pub fn arrays(&self) -> Result<Arrays, Error> {
         let (program, tables) = (&self.lowered.program, self.lowered.tables().map_err(|fault| self.error(fault))?);
+        self.require_every_step("a set of arrays")?;
         let (order, mdp, mut ranks) = (tables.states.sorted(), &tables.mdp, vec![0; tables.mdp.states()]);
         (0..).zip(&order).for_each(|(rank, &state)| ranks[state] = rank);
         let (mut own, choices) =
@@ -181,8 +183,9 @@ impl Solution<'_> {
             return Err(self.model.error(limits.refusal(Limit::Memory, "this policy as a dense array")));
         }
         let mut chances = Array3::zeros(shape);
+        let defined = Defined::of_policy(&lowered.program, tables, policy);
         for (step, rule) in policy.rules().into_iter().enumerate() {
-            for (rank, &state) in order.iter().enumerate() {
+            for (rank, &state) in order.iter().enumerate().filter(|&(_, &state)| defined.contains(state, step as u64)) {
                 rule.choices(&tables.mdp, state)
                     .for_each(|(choice, chance)| chances[[step, rank, tables.actions[choice] as usize]] = chance);
             }

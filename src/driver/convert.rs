@@ -46,6 +46,10 @@ pub fn convert(file: &Path, overrides: Overrides, format: Option<Format>) -> Res
         overrides.objective.iter().cloned().chain(constraints).for_each(|line| text += &format!("{line}\n"));
         return Ok(Conversion { model, target: Target::Ours(text) });
     };
+    if format != Format::Prism {
+        model.require_every_step("this format")?;
+    }
+    warn_of_stand_ins(&mut model);
     let whole = &model.lowered.program;
     let last = whole.under_each_regime().last().unwrap_or(whole);
     let report = |cost: &Formula| {
@@ -79,9 +83,18 @@ pub fn convert(file: &Path, overrides: Overrides, format: Option<Format>) -> Res
     Ok(Conversion { model, target: Target::Theirs(format, Box::new(lowered), sight) })
 }
 
+fn warn_of_stand_ins(model: &mut Model) {
+    if model.lowered.tables().is_ok_and(|tables| !tables.stand_ins.is_empty()) {
+        let instead = "it is written as staying put at no cost, which changes nothing within the horizon";
+        let span = model.lowered.program.transition.span;
+        model.warnings.push_apart(lost("a state that has no step after the horizon", Some(span), instead));
+    }
+}
+
 /// A picture, which is not meant to be read back.
 pub fn graph(file: &Path, overrides: &Overrides) -> Result<Conversion, Error> {
-    let model = check(load(file, overrides)?)?;
+    let mut model = check(load(file, overrides)?)?;
+    warn_of_stand_ins(&mut model);
     let fits = model
         .lowered
         .tables()

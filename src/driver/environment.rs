@@ -53,9 +53,15 @@ impl<'a> Environment<'a> {
 
     /// Whether each of the first `count` actions is available, by position.
     pub fn mask(&mut self, count: usize) -> Result<Vec<bool>, Error> {
+        let has_ended = self.model.lowered.program.horizon().is_some_and(|steps| self.trajectory.step >= steps);
         let (actions, simulator) = (&self.model.lowered.program.actions, &mut self.trajectory.simulator);
         simulator.action = actions.point(0);
-        let is_open = |_| simulator.offer().inspect(|_| _ = actions.advance(&mut simulator.action));
+        let is_open = |_| {
+            let offered = simulator.offer();
+            actions.advance(&mut simulator.action);
+            // After the last step `allow` need not be defined.
+            if has_ended { offered.or(Ok(false)) } else { offered }
+        };
         (0..count).map(is_open).collect::<Result<_, _>>().map_err(|fault| self.model.error(*fault))
     }
 

@@ -1,7 +1,7 @@
 //! Checking: types, then tables or samples, then warnings.
 
 use super::{Error, Source, with_deep_stack};
-use crate::diagnostic::{Code, Diagnostic, Diagnostics};
+use crate::diagnostic::{Code, Diagnostic, Diagnostics, words};
 use crate::limits::Limits;
 use crate::model::Model as Lowered;
 use crate::outside::opened::apart;
@@ -39,6 +39,13 @@ pub fn check(source: Source) -> Result<Model, Error> {
         crate::check::check(&syntax, &mut sources, &limits, &mut diagnostics)
     })?;
     let (program, expectations) = checked.unzip();
+    // A model with `param`s is simulated if it cannot be listed, which beats listing it at length for each setting.
+    let limits = match &program {
+        Some(program) if program.params.slots.is_empty() => {
+            limits.scaled_for(program.states.size().unwrap_or(u64::MAX))
+        }
+        _ => limits,
+    };
     watch::begin("listing");
     let lowered = program.and_then(|program| Lowered::new(program, &limits, &mut diagnostics).ok());
     let sources = Arc::new(sources);
@@ -103,7 +110,18 @@ impl Model {
     }
 
     pub(crate) fn structure(&self) -> Option<&Structure> {
-        self.lowered.tables().ok().map(|tables| self.structure.get_or_init(|| Structure::of(&tables.mdp)))
+        self.lowered.endless_tables().map(|tables| self.structure.get_or_init(|| Structure::of(&tables.mdp)))
+    }
+
+    /// Refuses to write a model that ends at its horizon as `target`, which has no horizon.
+    pub(crate) fn require_every_step(&self, target: &str) -> Result<(), Error> {
+        let Ok(tables) = self.lowered.tables() else { return Ok(()) };
+        let Some(&state) = tables.stand_ins.states.first() else { return Ok(()) };
+        let program = &self.lowered.program;
+        let state = words::quoted(&program.states.describe(&tables.states.point(state as usize)));
+        let message = format!("{target} has no horizon, and this model has no sound step from the state {state}");
+        let error = Diagnostic::new(Code::Unsupported, message).label(program.transition.span, "ends at the horizon");
+        Err(self.error(error.help("give that state a step, such as one that stays put")))
     }
 
     /// The structure, where finding it takes no time to speak of.
@@ -128,7 +146,9 @@ impl Model {
         if self.warnings.sorted().is_empty() { Ok(()) } else { Err(self.saying(self.warnings.clone())) }
     }
 
+    /// Work that was given up for lack of time ends as if it had passed a limit on size, whose advice would mislead.
     pub(crate) fn error(&self, fault: Diagnostic) -> Error {
+        let fault = if fault.code == Code::Limit && watch::is_cut() { super::stop::too_early() } else { fault };
         Error::new(&self.sources, self.warnings.clone(), fault)
     }
 

@@ -124,7 +124,11 @@ pub fn rows(
     }
     for step in 0..steps {
         if let Err(fault) = trajectory.advance() {
-            return Ok(Some(at_step(*fault, step)));
+            let mut fault = at_step(*fault, step);
+            if let Some(horizon) = trajectory.model.program.horizon().filter(|&horizon| step >= horizon) {
+                fault.help.push(format!("this is past the objective's horizon: `--steps {horizon}` stays within it"));
+            }
+            return Ok(Some(fault));
         }
         write!(
             out,

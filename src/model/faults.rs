@@ -13,8 +13,7 @@ struct Group {
     diagnostic: Diagnostic,
     /// The first few states, each with its action and its own message.
     examples: Vec<(u32, Option<Vec<Word>>, String)>,
-    states: usize,
-    last_state: u32,
+    states: Vec<u32>,
 }
 
 #[derive(Default)]
@@ -41,7 +40,7 @@ impl Faults {
     pub fn record(&mut self, state: usize, action: Option<&[Word]>, diagnostics: impl IntoIterator<Item = Diagnostic>) {
         for diagnostic in diagnostics {
             let examples = vec![(state as u32, action.map(<[Word]>::to_vec), diagnostic.message.clone())];
-            self.add(Group { diagnostic, examples, states: 1, last_state: state as u32 });
+            self.add(Group { diagnostic, examples, states: vec![state as u32] });
         }
     }
 
@@ -49,12 +48,32 @@ impl Faults {
         later.0.into_iter().for_each(|group| self.add(group));
     }
 
+    /// Returns every state at fault in ascending order, or `None` if there were too many kinds of fault to record.
+    pub fn states(&self) -> Option<Vec<u32>> {
+        let mut states: Vec<u32> = self.0.iter().flat_map(|group| &group.states).copied().collect();
+        states.sort_unstable();
+        states.dedup();
+        (self.0.len() < Diagnostics::MOST).then_some(states)
+    }
+
+    /// Forgets the faults of the states that fail `matters`.
+    pub fn retain(&mut self, matters: impl Fn(u32) -> bool) {
+        for group in &mut self.0 {
+            group.states.retain(|&state| matters(state));
+            // A message needs an example, even if none of the first few matters.
+            if group.examples.iter().any(|example| matters(example.0)) {
+                group.examples.retain(|example| matters(example.0));
+            }
+        }
+        self.0.retain(|group| !group.states.is_empty());
+    }
+
     fn add(&mut self, new: Group) {
         let (code, span, room) = (new.diagnostic.code, new.diagnostic.span(), self.0.len() < Diagnostics::MOST);
         match self.0.iter_mut().find(|group| group.diagnostic.code == code && group.diagnostic.span() == span) {
-            Some(group) if group.last_state == new.last_state => {}
+            Some(group) if group.states.last() == new.states.last() => {}
             Some(group) => {
-                (group.states, group.last_state) = (group.states + new.states, new.last_state);
+                group.states.extend(new.states);
                 group.examples.extend(new.examples.into_iter().take(EXAMPLES - group.examples.len()));
             }
             None if room => self.0.push(new),
@@ -76,8 +95,8 @@ impl Faults {
                 format!("{message}{}", situation(program, &tables.states.point(*state as usize), action.as_deref()))
             });
             diagnostic.message = lines.next().unwrap_or_default();
-            if states > 1 {
-                diagnostic.message += &format!(" ({} are at fault)", words::count(states, "state"));
+            if states.len() > 1 {
+                diagnostic.message += &format!(" ({} are at fault)", words::count(states.len(), "state"));
             }
             let path = path(program, tables, &parents, examples[0].0 as usize);
             let advice = diagnostic.help.pop();

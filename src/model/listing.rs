@@ -6,6 +6,7 @@ use super::expand::{Expander, Expansion, LANES};
 use super::explain::Explainer;
 use super::faults::Faults;
 use super::foresight;
+use super::horizon;
 use super::mdp::{Mdp, NONE, merge};
 use super::states::States;
 use super::tables::{Columns, Tables};
@@ -69,7 +70,11 @@ pub fn list(
     let mut lister = Lister::new(program, limits, states);
     let has_start = lister.start(&routines.initial, diagnostics);
     let listed = has_start.and_then(|_| lister.explore(&routines.step));
-    let Lister { mut tables, faults, rescaled, .. } = lister;
+    let Lister { mut tables, mut faults, rescaled, .. } = lister;
+    // Under regimes a run mixes several models' transitions, so no one model shows how soon a state can be reached.
+    if earlier.is_none() && program.regimes.is_empty() {
+        horizon::excuse_late_faults(program, &routines.step, &mut tables, &mut faults);
+    }
     if let Some((draw, sum)) = rescaled {
         let message = format!("these probabilities can sum to {}, and were rescaled to 1", words::number(sum));
         let warning =
@@ -131,7 +136,8 @@ fn require_finite(program: &Program, routines: &Routines) -> Result<(), Diagnost
 impl<'a> Lister<'a> {
     fn new(program: &'a Program, limits: &'a Limits, states: States) -> Self {
         let columns = vec![Columns::default(); program.measures().count()];
-        let tables = Tables { mdp: Mdp::default(), states, actions: Vec::new(), start: Vec::new(), columns };
+        let stand_ins = horizon::StandIns::default();
+        let tables = Tables { mdp: Mdp::default(), states, actions: Vec::new(), start: Vec::new(), columns, stand_ins };
         Self { program, limits, tables, faults: Faults::default(), rescaled: None, work: 0 }
     }
 

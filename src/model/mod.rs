@@ -10,6 +10,7 @@ mod faults;
 pub mod flock;
 mod foresight;
 mod frame;
+pub mod horizon;
 mod listing;
 pub mod mdp;
 pub mod outcomes;
@@ -95,6 +96,11 @@ impl Model {
     /// Under the last regime, whose states include those of the others, under the same numbers.
     pub fn tables(&self) -> Result<&Tables, Diagnostic> {
         self.dynamics[self.program.regimes.len()].tables.as_ref().map_err(Diagnostic::clone)
+    }
+
+    /// The tables, unless some state has only a stand-in for its step, so that the model has no long run.
+    pub fn endless_tables(&self) -> Option<&Tables> {
+        self.tables().ok().filter(|tables| tables.stand_ins.is_empty())
     }
 
     /// Tables of which only the states, the choices, the start and the ends of episodes are sure to mean anything.

@@ -10,7 +10,9 @@ use crate::program::Program;
 use crate::program::arithmetic::Word;
 use crate::program::graph::Source;
 use crate::program::rows::Rows;
+use crate::watch;
 use hashbrown::HashMap;
+use std::time::Instant;
 
 pub struct Outcomes {
     /// By choice. A value holds the next state in its low half, and a row of `amounts` in its high half.
@@ -35,10 +37,20 @@ impl Outcomes {
         let (mut machine, mut known) = (Machine::new(&step.code), HashMap::<Vec<Word>, i64>::new());
         let (mut key, mut words, mut row, mut count) =
             (vec![0; tables.states.packing.width], Vec::new(), Vec::new(), 0);
+        let began = Instant::now();
         for state in 0..mdp.states() {
+            if watch::gives_up_at(state, began) {
+                return Err(Limit::Work);
+            }
             machine.set(Source::State, &tables.states.point(state));
             machine.run(Stage::State);
             for choice in mdp.choices(state) {
+                if tables.stand_ins.contains(state) {
+                    // No episode takes this step, so any row of amounts will do. The start state has made the first.
+                    outcomes.amounts.resize(outcomes.amounts.len().max(width), 0.0);
+                    outcomes.rows.push([(state as i64, 1.0)].into_iter());
+                    continue;
+                }
                 machine.set(Source::Action, &tables.action_point(program, choice));
                 machine.run(Stage::Gate);
                 machine.run(Stage::Action);

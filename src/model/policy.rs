@@ -149,6 +149,9 @@ pub fn declared(
     let (mut faults, mut seen) = (Faults::default(), vec![false; mdp.states()]);
     let mut reached: Vec<usize> = tables.start.iter().map(|entry| entry.0 as usize).collect();
     reached.iter().for_each(|&state| seen[state] = true);
+    // The policy is never asked what to do at or after the horizon.
+    let horizon = program.horizon().unwrap_or(u64::MAX);
+    let mut depths = vec![0; reached.len()];
     let (mut visited, mut others) = (0, 0..mdp.states());
     while let Some(state) = reached.get(visited).copied().or_else(|| others.find(|&state| !seen[state])) {
         let is_reached = visited < reached.len();
@@ -171,13 +174,15 @@ pub fn declared(
                 .fail(limits.refusal(limit, "listing this policy").label(policy.routine.span, "too much to list"));
         }
         if is_reached {
+            let next_depth = depths[visited] + 1;
             visited += 1;
             faults.record(state, None, found);
             for next in
                 mdp.choices(state).filter(|&choice| chances[choice] > 0.0).flat_map(|choice| mdp.successors(choice))
             {
-                if !std::mem::replace(&mut seen[next], true) {
+                if next_depth < horizon && !std::mem::replace(&mut seen[next], true) {
                     reached.push(next);
+                    depths.push(next_depth);
                 }
             }
         } else if !found.is_empty() {

@@ -274,7 +274,8 @@ impl Reader<'_> {
         let mdp = &self.tables.mdp;
         let (mut seen, mut after) = (vec![false; mdp.states()], Vec::new());
         while let Some(state) = waiting.pop() {
-            if mdp.choices(state).len() > 1 && entries.get(&state).is_none_or(Vec::is_empty) {
+            let has_choice = mdp.choices(state).len() > 1 && !self.tables.stand_ins.contains(state);
+            if has_choice && entries.get(&state).is_none_or(Vec::is_empty) {
                 let name = self.program.states.describe(&self.tables.states.point(state));
                 let when = step.map_or(String::new(), |step| format!(" at step {step}"));
                 return Err(Diagnostic::new(

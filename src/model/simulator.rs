@@ -290,8 +290,9 @@ pub fn sample(program: &Program, routines: &Routines) -> Result<u64, Fault> {
     const RUN: u64 = 200;
     const MOST_WORK: u64 = 200_000_000;
     let (mut simulator, mut rng) = (Simulator::new(program, routines), stream(0, 0));
+    let run_length = program.horizon().map_or(RUN, |horizon| horizon.clamp(1, RUN));
     for step in 0..STEPS {
-        if step % RUN == 0 {
+        if step % run_length == 0 {
             simulator.reset(&mut rng)?;
         }
         if simulator.work() + step * program.graph.draws().len() as u64 > MOST_WORK {

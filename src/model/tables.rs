@@ -24,6 +24,7 @@ pub struct Tables {
     pub start: Vec<(u32, f64)>,
     /// In the order of `Program::measures`.
     pub columns: Vec<Columns>,
+    pub stand_ins: super::horizon::StandIns,
 }
 
 impl Tables {

@@ -158,6 +158,12 @@ impl Program {
             .map(|own| own.span)
     }
 
+    /// Returns the number of steps after which nothing counts, if the objective and every constraint has one.
+    pub fn horizon(&self) -> Option<u64> {
+        let objective = self.objective.as_ref()?.measure.steps?;
+        self.constraints.iter().try_fold(objective, |longest, constraint| Some(longest.max(constraint.measure.steps?)))
+    }
+
     /// What a policy may read.
     pub fn shown(&self) -> &Space {
         if self.observations.slots.is_empty() { &self.states } else { &self.observations }

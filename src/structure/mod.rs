@@ -3,6 +3,7 @@
 pub mod components;
 pub mod dobrushin;
 pub mod end_components;
+pub mod horizon;
 pub mod reach;
 pub mod unichain;
 
