@@ -31,13 +31,24 @@ struct Shared {
     is_curious: AtomicBool,
     done: AtomicU64,
     stage: Mutex<Stage>,
+    /// The watch of the larger work that this is a part of. What stops that stops this too.
+    parent: Option<Watch>,
 }
 
 impl Default for Shared {
     fn default() -> Self {
         let ([interrupt, limit, done], [is_cut, is_curious]) =
             ([NEVER, NEVER, 0].map(AtomicU64::new), [false; 2].map(AtomicBool::new));
-        Self { origin: Instant::now(), interrupt, limit, is_cut, is_curious, done, stage: Mutex::default() }
+        Self {
+            origin: Instant::now(),
+            interrupt,
+            limit,
+            is_cut,
+            is_curious,
+            done,
+            stage: Mutex::default(),
+            parent: None,
+        }
     }
 }
 
@@ -95,13 +106,14 @@ impl Watch {
 
     /// Whether it has been asked to.
     pub fn is_interrupted(&self) -> bool {
-        self.0.interrupt.load(Relaxed) != NEVER
+        self.0.interrupt.load(Relaxed) != NEVER || self.0.parent.as_ref().is_some_and(Watch::is_interrupted)
     }
 
     /// Stops the work after so long from now. Unlike `Run::time_limit`, this counts listing and grading too.
     pub fn limit(&self, time: Option<Duration>) {
         let nanoseconds = time.and_then(|time| u64::try_from(time.as_nanos()).ok()).unwrap_or(NEVER);
         self.0.limit.store(self.now().saturating_add(nanoseconds), Relaxed);
+        self.0.is_cut.store(false, Relaxed);
     }
 
     /// The latest that the work has said.
@@ -157,8 +169,22 @@ impl Watch {
     /// When the work is to stop.
     fn end(&self) -> Option<Instant> {
         let end = self.0.interrupt.load(Relaxed).min(self.0.limit.load(Relaxed));
-        self.0.origin.checked_add(Duration::from_nanos(end)).filter(|_| end != NEVER)
+        let end = if end == NEVER { None } else { self.0.origin.checked_add(Duration::from_nanos(end)) };
+        end.into_iter().chain(self.0.parent.as_ref().and_then(Watch::end)).min()
     }
+}
+
+/// Does one part of a larger work under a time limit of its own, which counts listing and grading too.
+///
+/// A thread has one watch, so the part gets so many new `threads`. If there is no limit, or if they cannot be started, it
+/// runs on the present ones.
+pub fn with_time_limit<T: Send>(time: Option<Duration>, threads: usize, work: impl Fn() -> T + Sync) -> T {
+    if time.is_none() {
+        return work();
+    }
+    let part = Watch(Arc::new(Shared { parent: current(), ..Shared::default() }));
+    part.limit(time);
+    part.run(threads, &work).unwrap_or_else(|_| work())
 }
 
 fn with<T>(read: impl FnOnce(&Watch) -> T) -> Option<T> {
@@ -188,6 +214,12 @@ pub fn gives_up(began: Instant) -> bool {
     let is_over = end(false).is_some_and(|end| Instant::now() >= end.max(began + least));
     with(|watch| watch.0.is_cut.fetch_or(is_over, Relaxed));
     is_over
+}
+
+/// The same, for a loop whose rounds are too short to look at the clock in each.
+pub fn gives_up_at(round: usize, began: Instant) -> bool {
+    const ROUNDS_PER_LOOK: usize = 64;
+    round.is_multiple_of(ROUNDS_PER_LOOK) && gives_up(began)
 }
 
 pub fn is_cut() -> bool {

@@ -2,6 +2,7 @@
 
 use super::field::{Field, Place, Reading};
 use super::probe::{Probe, Signal, TICKS, Waves};
+use crate::clock::Deadline;
 use crate::model::Routines;
 use crate::model::simulator::{Fault, Simulator, Stream};
 use crate::program::arithmetic::Word;
@@ -9,6 +10,7 @@ use crate::program::derivative::pathwise;
 use crate::program::graph::Op;
 use crate::program::score::{Jump, moving};
 use crate::program::{Formula, Program};
+use crate::tune::check_time;
 use crate::tune::differences::sides;
 use ndarray::Array2;
 use rand::rngs::Xoshiro256PlusPlus;
@@ -16,6 +18,8 @@ use rand::{Rng, SeedableRng};
 
 /// A chain that the parameters act on needs so many steps on each side of a difference, to show where it settles.
 const SETTLING: u64 = 2000;
+/// Samples between two looks at the clock.
+const SAMPLES_PER_LOOK: u64 = 4096;
 
 /// A step's amounts are those of the measures, and then the equations or any pathwise gradients.
 #[derive(Clone, Debug)]
@@ -92,6 +96,8 @@ pub struct Sampler<'a> {
     cursor: Cursor,
     /// Ticks from one sample to the next.
     stride: u64,
+    /// For a learner: when to give up in the middle of a long batch.
+    deadline: Option<Deadline>,
     raw: Vec<f64>,
     sample: Reading,
 }
@@ -108,7 +114,7 @@ impl<'a> Sampler<'a> {
             zeros(problem.routines.step.amounts.len()),
             Reading { field: zeros(count), squares: zeros(count), values, normals },
         );
-        Self { problem, simulator, agent, waves, shift: 0, cursor, stride: TICKS, raw, sample }
+        Self { problem, simulator, agent, waves, shift: 0, cursor, stride: TICKS, deadline: None, raw, sample }
     }
 
     /// Moves its probe to a random phase, so that its mean is unbiased.
@@ -184,6 +190,9 @@ impl<'a> Sampler<'a> {
 
     pub fn read(&mut self, at: Place, samples: u64, into: &mut Reading) -> Result<u64, Fault> {
         for sample in 0..samples {
+            if (sample + 1).is_multiple_of(SAMPLES_PER_LOOK) {
+                check_time(self.deadline)?;
+            }
             into.blend(f64::from(u8::from(sample > 0)), 1.0 / samples as f64, self.next(at, sample > 0)?);
         }
         Ok(samples * self.problem.cost())
@@ -244,11 +253,12 @@ pub struct Sampled<'a> {
 }
 
 impl Means {
-    pub fn start(&self, regime: usize, rng: &mut Stream) -> Sampled<'_> {
+    pub fn start(&self, regime: usize, deadline: Deadline, rng: &mut Stream) -> Sampled<'_> {
         let (_, problem, probe, even) = &self.regimes[regime];
         let pair = |agent| {
             let mut pair =
                 [probe.as_ref(), probe.as_ref().and(Some(even))].map(|waves| Sampler::new(problem, agent, waves, rng));
+            pair.iter_mut().for_each(|sampler| sampler.deadline = Some(deadline));
             pair[0].stride = if self.is_continuous { 2 } else { TICKS };
             pair[0].cursor.tick = pair[0].stride / 2;
             pair
@@ -308,7 +318,7 @@ impl Field for Sampled<'_> {
                 .flat_map(|pair| pair.iter_mut().zip([probe.as_ref(), probe.as_ref().and(Some(even))]))
             {
                 let fresh = Sampler::new(problem, own.agent, waves, &mut crate::model::simulator::stream(0, 0));
-                *own = Sampler { cursor: own.cursor.clone(), stride: own.stride, ..fresh };
+                *own = Sampler { cursor: own.cursor.clone(), stride: own.stride, deadline: own.deadline, ..fresh };
             }
         }
     }

@@ -66,7 +66,7 @@ pub fn approximate(model: &Model, plan: &Approximation, run: &Run, answer: &mut 
     let learnt = runs::each(model, run, answer, |seed| {
         let rng = &mut stream(seed, 0);
         let (learnt, fault, ending) = match &plan.of {
-            Sought::Means(means, _) => iteration.learn(program, means.start(0, rng), &budget, rng),
+            Sought::Means(means, _) => iteration.learn(program, means.start(0, budget.deadline, rng), &budget, rng),
             Sought::Likelihood(hmm) => {
                 let mut own = iteration.learn(program, scores(model, hmm)?, &budget, rng);
                 if own.1.is_none() && iteration.step.is_none() && iteration.averaging.memory.is_none() {

@@ -104,5 +104,8 @@ fn attempt(file: &Path, overrides: &Overrides, run: &Run, row: &mut Benched) -> 
 pub fn bench(name: &str, file: &Path, overrides: &Overrides, run: &Run) -> (Benched, Error) {
     let (began, mut row) = (Instant::now(), Benched { name: name.into(), ..Benched::default() });
     let said = attempt(file, overrides, run, &mut row).unwrap_or_else(|error| error);
+    if said.diagnostics.sorted().iter().any(|fault| fault.code == Code::Stopped) {
+        row.status = Some(Status::Limit);
+    }
     (Benched { seconds: began.elapsed().as_secs_f64(), ..row }, said)
 }

@@ -4,22 +4,25 @@ use super::Error;
 use super::model::Model;
 use super::solution::Run;
 use crate::clock::Deadline;
-use crate::diagnostic::{Code, Diagnostic};
+use crate::diagnostic::{Code, Diagnostic, Diagnostics, words};
 use crate::exact::{Effort, Judge, Method};
 use crate::learn::optimizer::Coordinates;
 use crate::learn::runner::{Budget, Job};
-use crate::learn::survey::SurveyPlan;
+use crate::learn::survey::{LEAST_BATCHES, SurveyPlan};
 use crate::model::policy::{Policy, Rule};
 use crate::model::simulator::stream;
 use crate::plan::{self, Surveys};
 use crate::report::gradient::{Gradients, Surveyed};
 use crate::report::json;
+use crate::report::message::messages;
 use std::time::Instant;
 
 /// Estimators beside the exact gradient. It displays as `sarl gradient` prints it.
 pub struct Gradient<'a> {
     pub(crate) model: &'a Model,
     pub(crate) found: Gradients,
+    /// The model's warnings, and those of the run.
+    pub(crate) warnings: Diagnostics,
     seed: u64,
 }
 
@@ -27,18 +30,31 @@ pub struct Gradient<'a> {
 /// The model is loaded with [`Overrides::for_gradient`](crate::Overrides::for_gradient).
 pub fn gradient<'a>(model: &'a Model, estimators: &[String], run: &Run) -> Result<Gradient<'a>, Error> {
     let found = gradients(model, estimators, run.runs.max(2) as u64, run.seed, Deadline::after(run.time_limit));
-    found.map(|found| Gradient { model, found, seed: run.seed }).map_err(|fault| model.error(fault))
+    let mut found = found.map_err(|fault| model.error(fault))?;
+    let unfinished: Vec<Surveyed> =
+        found.estimates.extract_if(.., |estimate| estimate.survey.batches < LEAST_BATCHES).collect();
+    let mut warnings = model.warnings.clone();
+    if !unfinished.is_empty() {
+        let names = words::quoted_list(unfinished.iter().map(|estimate| estimate.estimator), unfinished.len());
+        let message = format!("the run was stopped before {names} had finished two batches");
+        let help = "raise `--time-limit`, or lower `batch`";
+        if found.estimates.is_empty() && found.exact.is_none() {
+            return Err(model.error(Diagnostic::new(Code::Stopped, message).help(help)));
+        }
+        warnings.push(Diagnostic::new(Code::Unproved, message).help(help));
+    }
+    Ok(Gradient { model, found, warnings, seed: run.seed })
 }
 
 impl Gradient<'_> {
     /// The object that `sarl gradient --json` prints.
     pub fn to_json(&self) -> String {
-        json::document(self.found.json(&self.model.lowered), self.model.warnings())
+        json::document(self.found.json(&self.model.lowered), messages(&self.warnings, &self.model.sources))
     }
 
     /// The page that `--report` writes. `command` is shown as the way to repeat it.
     pub fn to_html(&self, command: &str) -> String {
-        self.model.page(&self.model.warnings, command, self.seed).gradients(&self.found)
+        self.model.page(&self.warnings, command, self.seed).gradients(&self.found)
     }
 }
 
@@ -74,8 +90,8 @@ fn gradients(
         .label(policy.span, "some action is never taken")
         .help("give every available action some probability, or pass `--option coordinates=softmax`"));
     }
-    let survey = |(at, plan): (usize, &SurveyPlan)| {
-        let budget = Budget { steps: u64::MAX, deadline: deadline.shared_by(plans.len() - at), looks: &[] };
+    let survey = |plan: &SurveyPlan, deadline: Deadline| {
+        let budget = Budget { steps: u64::MAX, deadline, looks: &[] };
         let (began, rng) = (Instant::now(), &mut stream(seed, 0));
         crate::watch::begin(plan.estimator.name);
         let survey = plan.survey(Job {
@@ -88,7 +104,9 @@ fn gradients(
         });
         Surveyed { estimator: plan.estimator.name, survey, hessian: None, seconds: began.elapsed().as_secs_f64() }
     };
-    let exact = survey((0, &plans[0]));
+    let exact = survey(&plans[0], deadline).survey;
+    // Its linear solves give up when the time for grading is over, and what they leave is no gradient.
+    let is_exact = exact.batches > 0 && !Deadline::default().has_passed();
     let judge = Judge::new(program, tables, &model.limits);
     let effort = Effort { method: Method::Modified, tolerance: 1e-6, deadline };
     let policy = Policy::Stationary(Rule::Mixed(model.lowered.policy(tables)));
@@ -115,8 +133,8 @@ fn gradients(
         coordinates: Some(coordinates),
         batch,
         rows: rows.collect(),
-        exact: Some(exact.survey.mean),
+        exact: is_exact.then_some(exact.mean),
         hessian: None,
-        estimates: plans.iter().enumerate().skip(1).map(survey).collect(),
+        estimates: (1..plans.len()).map(|at| survey(&plans[at], deadline.shared_by(plans.len() - at))).collect(),
     })
 }

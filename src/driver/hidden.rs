@@ -196,20 +196,27 @@ fn learn(
             Ok((runner::run(Gpomdp::new(plan, system, rng), &budget, rng), None))
         })?
     };
+    let grading = Deadline::default();
     for (own, seed) in learnt.iter().zip(run.seeds()) {
+        if !answer.runs.is_empty() && grading.has_passed() {
+            break;
+        }
         let judged = |snapshot: &runner::Snapshot, steps| {
             let controller = Controller::dense(sight, plan.memory, &snapshot.chances);
-            let (graded, rough) = match program.is_whole {
-                true => worth(model.subject(), controller, effort(TOLERANCE, Deadline::default()))
-                    .map_err(|own| model.past(limit(own)))?,
-                false => (Graded { controller: Some(Arc::new(controller)), ..Graded::ungraded(program) }, None),
+            let evaluated =
+                program.is_whole.then(|| worth(model.subject(), controller.clone(), effort(TOLERANCE, grading)));
+            let (graded, rough) = match evaluated {
+                Some(Ok(evaluated)) => evaluated,
+                Some(Err(unbuilt)) if !watch::is_cut() => return Err(model.past(limit(unbuilt))),
+                _ => (Graded { controller: Some(Arc::new(controller)), ..Graded::ungraded(program) }, None),
             };
             Ok::<_, Diagnostic>((Graded { seed, steps, ..graded }, rough))
         };
-        for (snapshot, &steps) in own.earlier.iter().zip(&looks) {
+        // If time is short, the last point matters most.
+        let (graded, rough) = judged(&own.last, own.steps)?;
+        for (snapshot, &steps) in own.earlier.iter().zip(&looks).take_while(|_| !grading.has_passed()) {
             answer.curve.push(Graded { controller: None, ..judged(snapshot, steps)?.0 });
         }
-        let (graded, rough) = judged(&own.last, own.steps)?;
         answer.curve.extend(run.trace.then(|| graded.clone()));
         answer.diagnostics.extend(rough.filter(|_| answer.runs.is_empty()));
         answer.runs.push(graded);

@@ -1,6 +1,7 @@
 //! Follows a population beside its mean field.
 
 use super::model::Model;
+use super::runs::map_in_time;
 use super::solution::Run;
 use crate::approximate::mean_field::follow;
 use crate::approximate::population::Population;
@@ -8,7 +9,6 @@ use crate::clock::Deadline;
 use crate::diagnostic::Diagnostic;
 use crate::model::simulator::stream;
 use crate::report::solution::{Answer, Graded, Status};
-use rayon::prelude::*;
 use std::time::Instant;
 
 pub fn populate(
@@ -26,13 +26,7 @@ pub fn populate(
         let graded = Graded::simulated(program, found.values.iter().copied());
         Ok(Graded { seed, steps: found.steps, mean_field: Some(Box::new(found)), ..graded })
     };
-    answer.runs = run
-        .seeds()
-        .into_par_iter()
-        .map(one)
-        .collect::<Vec<Result<_, Diagnostic>>>()
-        .into_iter()
-        .collect::<Result<_, _>>()?;
+    answer.runs = map_in_time(run.seeds(), deadline, one).into_iter().collect::<Result<_, Diagnostic>>()?;
     answer.seconds.solve = began.elapsed().as_secs_f64();
     answer.steps = Some(answer.runs[0].steps);
     answer.status = if answer.runs.iter().all(|own| own.steps == steps) { Status::Finished } else { Status::Limit };

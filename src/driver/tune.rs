@@ -5,7 +5,7 @@ use super::model::Model;
 use super::runs;
 use super::solution::Run;
 use crate::clock::Deadline;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Code, Diagnostic};
 use crate::learn::runner::Budget;
 use crate::learn::survey::Tallies;
 use crate::model::simulator::{Fault, stream};
@@ -48,6 +48,14 @@ pub fn tune(model: &Model, tuning: &Tuning, run: &Run, answer: &mut Answer) -> R
     Ok(())
 }
 
+/// Turns the fault of work that ran out of time into `None`.
+fn unless_late<T>(result: Result<T, Fault>, deadline: Deadline) -> Result<Option<T>, Fault> {
+    match result {
+        Err(fault) if fault.code == Code::Limit && deadline.has_passed() => Ok(None),
+        result => result.map(Some),
+    }
+}
+
 /// Estimators at the parameters' first values, beside the exact gradient where there is one.
 pub fn gradients(
     model: &Model,
@@ -63,23 +71,31 @@ pub fn gradients(
     let oracle = |program: &Program, params: &[f64]| exact_values(model, program, params);
     let survey = |(nth, (name, estimator, own)): (usize, &(&'static str, Estimator, Simulated))| {
         let deadline = deadline.shared_by(estimators.len() - nth);
+        let simulated = &Simulated { deadline: Some(deadline.with_grace()), ..own.clone() };
         let (began, rng, mut slope) =
-            (Instant::now(), &mut stream(seed, 0), estimator.start(own, baseline, has_hessians, &oracle));
+            (Instant::now(), &mut stream(seed, 0), estimator.start(simulated, baseline, has_hessians, &oracle));
         let mut tallies = Tallies::new((count, exact.program.measures().count()), batches);
         let mut second = has_hessians.then(|| Tallies::new((count, count), batches));
-        (0..2).try_for_each(|_| slope.batch(&point, WARM_UP / 2, rng).map(drop))?;
-        crate::watch::begin(name);
-        for at in (0..batches).take_while(|&at| at < 2 || !deadline.has_passed()) {
-            crate::watch::reach(name, at, batches, String::new);
-            let found = slope.batch(&point, batch, rng)?;
-            tallies.add(&found.gradient);
-            second.iter_mut().for_each(|second| second.add(&found.hessians[0]));
-        }
+        let mut sample = || {
+            (0..2).try_for_each(|_| slope.batch(&point, WARM_UP / 2, rng).map(drop))?;
+            crate::watch::begin(name);
+            for at in 0..batches {
+                if tallies.deadline(deadline).has_passed() {
+                    break;
+                }
+                crate::watch::reach(name, at, batches, String::new);
+                let found = slope.batch(&point, batch, rng)?;
+                tallies.add(&found.gradient);
+                second.iter_mut().for_each(|second| second.add(&found.hessians[0]));
+            }
+            Ok(())
+        };
+        unless_late(sample(), deadline)?;
         let (survey, hessian) = (tallies.survey(), second.map(Tallies::survey));
         Ok::<_, Fault>(Surveyed { estimator: name, survey, hessian, seconds: began.elapsed().as_secs_f64() })
     };
     let truth = || Estimator::Exact.start(&exact, false, has_hessians, &oracle).batch(&point, 0, &mut stream(seed, 0));
-    let truth = is_graded_exactly(model.subject()).then(truth).transpose()?;
+    let truth = if is_graded_exactly(model.subject()) { unless_late(truth(), deadline)? } else { None };
     Ok(Gradients {
         coordinates: None,
         batch,

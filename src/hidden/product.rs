@@ -7,8 +7,10 @@ use crate::limits::{Limit, Limits};
 use crate::model::mdp::{Mdp, merge};
 use crate::model::tables::{Columns, Tables};
 use crate::program::Program;
+use crate::watch;
 use hashbrown::HashMap;
 use std::collections::BTreeSet;
+use std::time::Instant;
 
 pub struct Product {
     pub chain: Mdp,
@@ -68,7 +70,11 @@ impl Product {
         }
         merge(&mut builder.row);
         let start = std::mem::take(&mut builder.row);
+        let began = Instant::now();
         while let Some(&(choice, memory)) = builder.states.get(chain.states()) {
+            if watch::gives_up_at(chain.states(), began) {
+                return Err(Unbuilt::Past(Limit::Work));
+            }
             for (next, probability) in tables.mdp.row(choice) {
                 for (seen, chance) in sight.after(choice % width, next) {
                     builder.enter(next, (memory, seen), probability * chance)?;

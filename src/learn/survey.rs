@@ -5,12 +5,15 @@ use super::optimizer::Coordinates;
 use super::runner::Job;
 use super::sampler::Sampler;
 use super::system::{Branching, System, Transparent};
+use crate::clock::Deadline;
 use ndarray::Array2;
 
 /// Steps before the first batch that counts, so that the start is forgotten and the baseline is known.
 const WARM_UP: u64 = 20_000;
 /// Neighbouring batches are correlated, so standard errors come from the means of this many runs of them.
 const GROUPS: u64 = 100;
+/// A variance needs so many batches.
+pub const LEAST_BATCHES: u64 = 2;
 
 #[derive(Clone, Debug)]
 pub struct SurveyPlan {
@@ -77,6 +80,11 @@ impl Tallies {
         }
     }
 
+    /// Returns when to stop. The batches that a variance needs get a little more time.
+    pub fn deadline(&self, deadline: Deadline) -> Deadline {
+        if self.all.count < LEAST_BATCHES as f64 { deadline.with_grace() } else { deadline }
+    }
+
     pub fn survey(self) -> Survey {
         let independent = if self.groups.count >= 20.0 { &self.groups } else { &self.all };
         let standard_error = (independent.variance() / independent.count).mapv(f64::sqrt);
@@ -102,7 +110,8 @@ impl<S: System> Task<S> for (&SurveyPlan, Job<'_, S>) {
         let warm_up = [WARM_UP, WARM_UP, plan.batch];
         for (at, steps) in warm_up.into_iter().chain((0..plan.batches).map(|_| plan.batch)).enumerate() {
             crate::watch::reach(plan.estimator.name, at as u64, plan.batches, String::new);
-            while sampler.statistics.steps < steps && !(tallies.all.count >= 2.0 && budget.deadline.has_passed()) {
+            let deadline = tallies.deadline(budget.deadline);
+            while sampler.statistics.steps < steps && !deadline.has_passed() {
                 sampler.walk((steps - sampler.statistics.steps).min(1 << 16), u64::MAX, rng);
             }
             if sampler.statistics.steps < steps {

@@ -4,6 +4,7 @@
 use super::components::Components;
 use super::end_components::{EndComponents, Trap};
 use super::reach::Predecessors;
+use crate::clock::Deadline;
 use crate::model::mdp::{Mdp, NONE};
 
 /// Transitions that the search may look at, beyond some passes over the model.
@@ -44,8 +45,9 @@ pub fn decide(mdp: &Mdp, predecessors: &Predecessors, ends: &EndComponents, budg
 }
 
 impl Search<'_> {
-    fn spent(&self) -> u64 {
-        self.work + self.traps[0].work + self.traps[1].work
+    /// Whether the budget is spent, or the run has been told to stop.
+    fn must_stop(&self) -> bool {
+        self.work + self.traps[0].work + self.traps[1].work > self.budget || Deadline::after(None).has_passed()
     }
 
     /// The smallest recurrent class of one policy inside a trap that is not empty.
@@ -104,7 +106,7 @@ impl Search<'_> {
                 Err(class) => class.iter().for_each(|&(state, _)| is_member[state] = true),
             }
             candidates.retain(|&state| is_member[state]);
-            if self.spent() > self.budget {
+            if self.must_stop() {
                 break;
             }
         }
@@ -116,7 +118,7 @@ impl Search<'_> {
         // Each open decision: its state, and the traps' marks before it.
         let mut decisions: Vec<(usize, [usize; 2])> = Vec::new();
         let mut is_first = true;
-        while self.spent() <= self.budget {
+        while !self.must_stop() {
             if self.traps.iter().any(|trap| trap.size == 0) {
                 let Some((state, marks)) = decisions.pop() else { return Verdict::Yes };
                 self.traps.iter_mut().zip(marks).for_each(|(trap, mark)| trap.undo(mark));

@@ -11,6 +11,7 @@ pub mod steering;
 mod trace;
 pub mod walk;
 
+use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::learn::schedule::Schedule;
 use crate::model::Routines;
@@ -37,7 +38,7 @@ pub struct Simulated {
     /// Whether an average is followed along several trajectories at once.
     pub is_abreast: bool,
     /// For a learner: when a walk gives up in the middle of a batch.
-    pub deadline: Option<crate::clock::Deadline>,
+    pub deadline: Option<Deadline>,
 }
 
 impl Simulated {
@@ -80,17 +81,19 @@ impl Simulated {
         policy.map(|policy| Flock::new(&self.program, &self.routines, policy, params, rng)).transpose()
     }
 
-    fn check_time(&self) -> Result<(), Fault> {
-        let late = |_| {
-            Box::new(Diagnostic::new(Code::Limit, "time ran out in the middle of a batch").help("raise `--time-limit`"))
-        };
-        self.deadline.map_or(Ok(()), |own| own.check().map_err(late))
-    }
-
     /// Instructions in one step.
     pub fn work(&self) -> usize {
         self.routines.work()
     }
+}
+
+/// Ends a batch that has outlasted its deadline.
+pub fn check_time(deadline: Option<Deadline>) -> Result<(), Fault> {
+    if deadline.is_some_and(Deadline::has_passed) {
+        let fault = Diagnostic::new(Code::Limit, "time ran out in the middle of a batch");
+        return Err(Box::new(fault.help("raise `--time-limit`")));
+    }
+    Ok(())
 }
 
 /// How the gradient in the parameters is found. What is `None` is chosen from what the learner sees.

@@ -114,7 +114,7 @@ impl<'a> Trace<'a> {
         let first_slope = model.routines.step.amounts.len() - model.program.slopes.len();
         for round in 0..rounds {
             if round % 256 == 255 {
-                model.check_time()?;
+                super::check_time(model.deadline)?;
             }
             flock.step(rng)?;
             for (trace, score) in traces.as_flattened_mut().iter_mut().zip(flock.scores.as_flattened()) {

@@ -160,7 +160,7 @@ impl<'a> Walk<'a> {
     pub fn step(&mut self, seed: u64) -> Result<bool, Fault> {
         // One seed in 4,096 is such, so no count is needed.
         if seed.is_multiple_of(4096) {
-            self.model.check_time()?;
+            super::check_time(self.model.deadline)?;
         }
         let has_ended = self.advance(seed)?;
         let score = &self.simulator.score;

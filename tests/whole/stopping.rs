@@ -94,3 +94,33 @@ fn what_a_stopped_run_says_is_true() {
         sarl("gradient models:two_state_gradient --runs 100000000 --time-limit 2 --estimator score --estimator gpomdp");
     assert!(number(&slopes["estimates"][1]["batches"]) > 2.0, "{slopes}");
 }
+
+#[test]
+fn runs_that_time_does_not_allow_are_left_out_with_a_warning() {
+    for name in ["two_state", "regulator", "tangent_root", "adoption"] {
+        let result = sarl(&format!("solve models:{name} --runs 1000000 --time-limit 0.05"));
+        assert!(result["status"] == "limit" && said(&result).contains("of 1,000,000 runs"), "{name}");
+        let mut seeds = result["runs"].as_array().unwrap().iter().map(|run| &run["seed"]).enumerate();
+        assert!(seeds.all(|(position, seed)| seed == position), "{name}");
+    }
+}
+
+/// Each of these would take hours if it finished its batch.
+#[test]
+fn a_time_limit_ends_long_batches_of_means_and_of_gradients() {
+    for command in ["solve models:tangent_root --option batch=4e9", "evaluate models:tangent_root"] {
+        assert_eq!(sarl(&format!("{command} --option steps=1e14 --time-limit 0.1"))["status"], "limit");
+    }
+    for name in ["two_state_gradient", "service_rate"] {
+        let result = sarl(&format!("gradient models:{name} --option batch=4e9 --time-limit 0.1"));
+        assert!(said(&result).contains("had finished two batches"), "{result}");
+        assert!(result["estimates"].as_array().is_none_or(Vec::is_empty), "{result}");
+    }
+}
+
+#[test]
+fn the_time_limit_of_a_sweep_counts_the_listing_of_each_point() {
+    let sweep = Folder::new().run("sweep models:tandem --vary N=9000,2 --limit states=1e9 --limit transitions=4e9 --limit memory=20000 --time-limit 0.1 --json");
+    let rows = &sweep.json()["rows"];
+    assert_eq!((sweep.exit, &rows[0]["status"], &rows[1]["states"]), (3, &"limit".into(), &9.into()), "{sweep:?}");
+}

@@ -9,7 +9,7 @@ use super::{Error, Source, load};
 use crate::catalog::KINDS;
 use crate::check::defined_name;
 use crate::diagnostic::{Code, Diagnostic, words};
-use crate::limits::Limits;
+use crate::limits::{BASE_MEMORY, Limit, Limits};
 use crate::load::Overrides;
 use crate::report::json;
 use crate::report::message::{Message, Severity};
@@ -20,8 +20,8 @@ use crate::watch;
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, RwLock};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Target {
@@ -60,6 +60,29 @@ pub struct Row {
     pub is_answer: bool,
     /// The point's errors and warnings.
     pub messages: Vec<Message>,
+}
+
+/// What one point may use while others are solved beside it.
+#[derive(Clone, Copy)]
+struct Allowance {
+    threads: usize,
+    /// Its default for the limit `memory`, if that is less than usual.
+    megabytes: Option<u64>,
+}
+
+impl Allowance {
+    fn for_each_of(points: usize) -> Self {
+        let threads = rayon::current_num_threads();
+        let at_once = points.clamp(1, threads);
+        let whole = Limits::default().get(Limit::Memory);
+        // Never less than the base, below which the number of threads could decide whether an ordinary model is listed.
+        let share = (whole / at_once as u64).max(BASE_MEMORY);
+        Self { threads: threads / at_once, megabytes: (share < whole).then_some(share) }
+    }
+}
+
+fn has_code(messages: &[Message], code: Code) -> bool {
+    messages.iter().any(|message| message.code == code.text())
 }
 
 impl Sweep {
@@ -172,13 +195,31 @@ impl Sweep {
 
     /// Solves one point. Whatever goes wrong is in its row.
     pub fn row(&self, point: usize, run: &Run) -> Row {
-        let (overrides, run) = self.changes(point, run);
-        let solved = load(&self.file, &overrides).and_then(check).and_then(|model| {
+        self.row_within(point, run, Allowance { threads: rayon::current_num_threads(), megabytes: None })
+    }
+
+    fn row_within(&self, point: usize, run: &Run, allowance: Allowance) -> Row {
+        let (mut overrides, run) = self.changes(point, run);
+        if let Some(megabytes) = allowance.megabytes {
+            // It comes first, so that a limit which the user gave overrides it.
+            overrides.limits.insert(0, format!("memory={megabytes}"));
+        }
+        let solved = watch::with_time_limit(run.time_limit, allowance.threads, || {
+            let model = check(load(&self.file, &overrides)?)?;
             let solution = solve(&plan(&model)?, &run)?;
             Ok((json::answer(&model.lowered, &solution.answer), solution.answer.is_answer(), solution.messages()))
         });
-        let failed = || json!({ "status": if watch::is_interrupted() { "interrupted" } else { "error" } });
-        let (mut result, is_answer, messages) = solved.unwrap_or_else(|error| (failed(), false, error.messages()));
+        let (mut result, is_answer, messages) = solved.unwrap_or_else(|error: Error| {
+            let messages = error.messages();
+            let status = if watch::is_interrupted() {
+                "interrupted"
+            } else if has_code(&messages, Code::Stopped) {
+                "limit"
+            } else {
+                "error"
+            };
+            (json!({ "status": status }), false, messages)
+        });
         for (key, severity) in [("error", Severity::Error), ("warning", Severity::Warning)] {
             result[key] = json!(
                 messages
@@ -207,12 +248,25 @@ impl Sweep {
     /// `take` gives false, and after an interrupt.
     pub fn each(&self, points: &[usize], run: &Run, take: impl FnMut(usize, Row) -> bool + Send) {
         let (next, waiting) = (AtomicUsize::new(0), Mutex::new((take, 0, BTreeMap::new())));
+        let allowance = Allowance::for_each_of(points.len());
+        let machine = RwLock::new(());
+        let solve_point = |point: usize| {
+            let shared = machine.read();
+            let row = self.row_within(point, run, allowance);
+            drop(shared);
+            if allowance.megabytes.is_none() || !has_code(&row.messages, Code::Limit) {
+                return row;
+            }
+            // It may fit in the whole memory, once the points beside it are done.
+            let _alone = machine.write();
+            self.row(point, run)
+        };
         rayon::broadcast(|_| {
             while !watch::is_interrupted()
                 && let at = next.fetch_add(1, Relaxed)
                 && at < points.len()
             {
-                let row = self.row(points[at], run);
+                let row = solve_point(points[at]);
                 let Ok(mut waiting) = waiting.lock() else { return };
                 let (take, due, rows) = &mut *waiting;
                 rows.insert(at, row);
