@@ -30,15 +30,18 @@ use std::time::Instant;
 
 /// Every measure of the program under a policy.
 pub fn grade(program: &Program, judge: &Judge, policy: Policy, effort: Effort) -> Result<Graded, Limit> {
-    let values = (0..judge.quantities.len()).map(|measure| judge.evaluate(&policy, measure, effort));
+    let bounded = 0..judge.quantities.len() - program.reports.len();
+    let values = bounded.map(|measure| judge.evaluate(&policy, measure, effort));
     let mut values = values.collect::<Result<Vec<Valuation>, Limit>>()?.into_iter();
     let objective = program.objective.as_ref().and_then(|_| values.next());
-    let constraints = values.by_ref().take(program.constraints.len()).map(|value| value.bounds).collect();
+    let constraints = values.map(|value| value.bounds).collect();
+    let reports = super::reports::evaluate(program, judge, &policy, effort)?;
     Ok(Graded {
         policy,
         objective,
         constraints,
-        reports: values.map(|value| value.bounds).collect(),
+        reports: reports.values,
+        reports_until_end: reports.until_end,
         ..Graded::default()
     })
 }
@@ -76,6 +79,23 @@ impl Model {
     }
 }
 
+/// Returns how many of the `wanted` steps fit before the deadline, for a simulation that must know its length in advance.
+fn affordable_steps(
+    wanted: u64,
+    deadline: Deadline,
+    simulate: impl Fn(u64) -> Result<(), Diagnostic>,
+) -> Result<u64, Diagnostic> {
+    /// The length of the run that measures the speed.
+    const PILOT_STEPS: u64 = 50_000;
+    if wanted <= PILOT_STEPS || deadline.seconds_left().is_infinite() {
+        return Ok(wanted);
+    }
+    let began = Instant::now();
+    simulate(PILOT_STEPS)?;
+    let steps_per_second = PILOT_STEPS as f64 / began.elapsed().as_secs_f64();
+    Ok(((steps_per_second * deadline.seconds_left()) as u64).clamp(PILOT_STEPS, wanted))
+}
+
 /// What the first values of the `param`s give, for a population, equations or a likelihood. `None` for any other model.
 fn apart(model: &Model, run: &Run) -> Result<Option<Answer>, Diagnostic> {
     let (program, began, mut answer) = (&model.lowered.program, Instant::now(), blank_answer(model));
@@ -101,8 +121,18 @@ fn apart(model: &Model, run: &Run) -> Result<Option<Answer>, Diagnostic> {
             Place { params: &params, multipliers: &vec![0.0; program.constraints.len()], progress: 1.0 },
         );
         let steps = program.algorithm().number("steps").map_or(samples(&means, 1), |steps| steps as u64);
-        let found = examine(&means, program.regimes.len(), at, &[], steps, false, &mut stream(run.seed, 1))
-            .map_err(|fault| *fault)?;
+        let simulate = |steps| {
+            examine(&means, program.regimes.len(), at, &[], steps, false, &mut stream(run.seed, 1))
+                .map_err(|fault| *fault)
+        };
+        let affordable = affordable_steps(steps, Deadline::after(run.time_limit), |steps| simulate(steps).map(drop))?;
+        if affordable < steps {
+            answer.status = Status::Limit;
+            let message = format!("the time limit allowed only {}", words::count(affordable as usize, "step"));
+            answer.diagnostics.push(Diagnostic::new(Code::Unproved, message).help("raise `--time-limit`"));
+        }
+        let steps = affordable;
+        let found = simulate(steps)?;
         Graded { steps, ..super::approximate::simulated(program, &found) }
     };
     (answer.detail, answer.runs, answer.seconds.evaluate) =
@@ -234,7 +264,7 @@ impl Evaluation {
             Evaluated::Table(policy) => table(model, policy, run.seed, deadline),
         };
         let mut answer = answer.map_err(|fault| model.error(fault))?;
-        super::stop::mark(&mut answer);
+        super::run::conclude(model, &mut answer);
         Ok(Solution { model, answer })
     }
 }

@@ -36,9 +36,7 @@ pub(super) fn exactly(model: &Model, effort: Effort, seed: u64, answer: &mut Ans
     answer.bounds = Some(optimum.bounds);
     program.objective.iter().for_each(|objective| remark(objective, &optimum, is_close, effort.deadline, answer));
     if optimum.attainment != Attainment::Unknown {
-        let reports = (1 + program.constraints.len()..judge.quantities.len())
-            .map(|report| Ok(judge.evaluate(&optimum.policy, report, effort)?.bounds));
-        let reports = reports.collect::<Result<_, Limit>>()?;
+        let reports = super::reports::evaluate(program, &judge, &optimum.policy, effort)?;
         let exact::Optimum { policy, valuation, constraints, multipliers, .. } = optimum;
         answer.runs.push(Graded {
             seed,
@@ -46,7 +44,8 @@ pub(super) fn exactly(model: &Model, effort: Effort, seed: u64, answer: &mut Ans
             objective: Some(valuation),
             constraints,
             multipliers,
-            reports,
+            reports: reports.values,
+            reports_until_end: reports.until_end,
             ..Graded::default()
         });
     }

@@ -3,6 +3,8 @@
 use super::evaluate::grade;
 use super::hidden::worth;
 use super::model::Model;
+use super::reports;
+use super::runs::map_in_time;
 use super::solution::Run;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, words};
@@ -19,28 +21,38 @@ use crate::program::Program;
 use crate::report::solution::{Answer, Graded, Status, Tracked};
 use crate::tune::interval::{Request, simulate};
 use crate::tune::{Simulated, situated};
-use rayon::prelude::*;
 use std::time::Instant;
 
 const CURVE_POINTS: u64 = 20;
 
+/// The relative width of the bounds on what parameters are worth.
+pub(super) const TOLERANCE: f64 = 1e-12;
+
 /// Lists the model afresh at these parameters.
+pub(super) fn list_at(model: &Model, program: &Program, params: &[f64]) -> Result<Lowered, Fault> {
+    let mut fixed = Program { regimes: Vec::new(), ..program.clone() };
+    fixed.params.slots.iter_mut().zip(params).for_each(|(slot, &param)| slot.start = slot.word(param));
+    let mut faults = Diagnostics::default();
+    Lowered::new(fixed, &model.limits, &mut faults).map_err(|_| {
+        let undefined = Diagnostic::new(Code::NotANumber, "a value is undefined");
+        let first = faults.sorted().first().map_or(undefined, |&fault| fault.clone());
+        situated(Box::new(first), program, params)
+    })
+}
+
 pub(super) fn exactly(model: &Model, program: &Program, params: &[f64]) -> Result<Graded, Fault> {
-    let (mut own, mut faults) = (Program { regimes: Vec::new(), ..program.clone() }, Diagnostics::default());
-    own.params.slots.iter_mut().zip(params).for_each(|(slot, &param)| slot.start = slot.word(param));
-    let Ok(lowered) = Lowered::new(own, &model.limits, &mut faults) else {
-        let first = faults
-            .sorted()
-            .first()
-            .map_or(Diagnostic::new(Code::NotANumber, "a value is undefined"), |&own| own.clone());
-        return Err(situated(Box::new(first), program, params));
-    };
-    let (tables, effort) =
-        (lowered.tables()?, Effort { method: Method::LookAhead, tolerance: 1e-12, deadline: Deadline::default() });
+    grade_listed(model, &list_at(model, program, params)?, params, TOLERANCE)
+}
+
+/// Evaluates the policy of a model that [`list_at`] has listed at `params`.
+pub(super) fn grade_listed(model: &Model, lowered: &Lowered, params: &[f64], tolerance: f64) -> Result<Graded, Fault> {
+    let program = &lowered.program;
+    let tables = lowered.tables()?;
+    let effort = Effort { method: Method::LookAhead, tolerance, deadline: Deadline::default() };
     if lowered.program.policy.is_some() && !lowered.program.observations.slots.is_empty() {
-        let (own, sight) = (&lowered.program, hidden::sight(&lowered, &model.limits)?);
+        let (own, sight) = (&lowered.program, hidden::sight(lowered, &model.limits)?);
         let controller = Controller::declared(own, &lowered.dynamics[0].routines, tables, &sight, &model.limits)?;
-        return match worth(Subject { model: &lowered, ..model.subject() }, controller.clone(), effort) {
+        return match worth(Subject { model: lowered, ..model.subject() }, controller.clone(), effort) {
             Ok((graded, _)) => Ok(Graded { controller: None, ..graded }),
             Err(Unbuilt::Past(limit)) => Err(Box::new(model.limits.refusal(limit, "evaluating these parameters"))),
             Err(Unbuilt::NoRow((_, seen))) => {
@@ -54,13 +66,27 @@ pub(super) fn exactly(model: &Model, program: &Program, params: &[f64]) -> Resul
     Ok(Graded { policy: Policy::default(), ..graded })
 }
 
+/// Returns the objective and the constraints at these parameters. Once time has run out they may be only rough, and so
+/// are refused.
 pub(super) fn exact_values(model: &Model, program: &Program, params: &[f64]) -> Result<Vec<f64>, Fault> {
     let graded = exactly(model, program, params)?;
-    Ok(graded.objective.iter().map(|own| own.bounds).chain(graded.constraints).map(|own| own.middle()).collect())
+    if Deadline::default().has_passed() {
+        let fault = Diagnostic::new(Code::Limit, "time ran out in the middle of an exact evaluation");
+        return Err(Box::new(fault.help("raise `--time-limit`")));
+    }
+    let objective = graded.objective.iter().map(|objective| objective.bounds);
+    Ok(objective.chain(graded.constraints).map(|bounds| bounds.middle()).collect())
 }
 
 /// Every measure with its interval, and a warning for each that is not to be trusted. Grading has a stream of its own.
 pub fn by_simulation(model: &Simulated, request: &Request, seed: u64) -> Result<(Graded, Vec<Diagnostic>), Fault> {
+    let Some(totals) = reports::as_totals(&model.program) else { return simulate_measures(model, request, seed) };
+    let (mut graded, warnings) = simulate_measures(&Simulated::new(totals), request, seed)?;
+    reports::divide_by_steps(&mut graded.reports);
+    Ok((graded, warnings))
+}
+
+fn simulate_measures(model: &Simulated, request: &Request, seed: u64) -> Result<(Graded, Vec<Diagnostic>), Fault> {
     let (program, mut intervals, mut warnings) = (&model.program, Vec::new(), Vec::new());
     let (count, mut steps) = (program.measures().count(), request.steps);
     for (at, measure) in program.measures().enumerate() {
@@ -142,8 +168,8 @@ pub(super) fn record(
             warnings,
         ))
     };
-    let lasts: Vec<_> =
-        learnt.par_iter().zip(run.seeds()).map(|(own, seed)| graded(&own.last, own.steps, seed)).collect();
+    let seeded = learnt.iter().zip(run.seeds());
+    let lasts = map_in_time(seeded, Deadline::default(), |(learnt, seed)| graded(&learnt.last, learnt.steps, seed));
     for (own, last) in learnt.iter().zip(lasts) {
         let (last, warnings) = match last {
             Ok(last) => last,

@@ -1,13 +1,13 @@
 //! Runs a learner, and grades what it learnt against the truth.
 
 use super::evaluate::grade;
-use super::exact::infeasible;
 use super::model::Model;
+use super::optimum::{self, Reference};
 use super::runs;
 use super::solution::Run;
 use crate::clock::Deadline;
 use crate::diagnostic::{Code, Diagnostic, words};
-use crate::exact::{self, Effort, Interval, Judge, Method};
+use crate::exact::{Effort, Interval, Judge, Method};
 use crate::learn::goal::Span;
 use crate::learn::listed::{Episodes, Source};
 use crate::learn::runner::{self, Budget, Job, Learnt, Snapshot};
@@ -18,13 +18,10 @@ use crate::model::outcomes::Outcomes;
 use crate::model::policy::{Policy, Rule};
 use crate::model::simulator::stream;
 use crate::model::tables::Tables;
-use crate::report::solution::{Answer, Graded, Status, Tracked, ValueEstimate};
-use rayon::prelude::*;
+use crate::report::solution::{Answer, Graded, Status, Tracked, ValueEstimate, least_excess};
 use std::sync::Arc;
 use std::time::Instant;
 
-/// Up to this many transitions, the optimum is cheap enough to show beside a learner.
-const CHEAP: usize = 2_000_000;
 /// Points on a learning curve: at most these, and fewer where each is dear to grade.
 const MOST_POINTS: usize = 200;
 const LEAST_POINTS: usize = 20;
@@ -100,17 +97,6 @@ impl Grader<'_> {
         Ok(Graded { seed, steps, ..result(self.learning, tables, snapshot, graded) })
     }
 
-    /// `Err` inside, where the constraints cannot be met.
-    fn optimum(&self, regime: usize) -> Result<Result<Option<Interval>, Diagnostic>, Limit> {
-        let (judge, program) = (self.judge(regime), self.model.lowered.under(regime).0);
-        if judge.mdp.transition_count() > CHEAP || matches!(self.learning.method, LearnerPlan::Td(_)) {
-            return Ok(Ok(None));
-        }
-        let found = exact::optimize(&judge, &program.constraints, self.effort)?
-            .map_err(|conflict| infeasible(program, &conflict));
-        Ok(found.map(|optimum| Some(optimum.bounds).filter(|&bounds| judge.is_close(0, bounds, 1e-6))))
-    }
-
     /// How much a measure's value could differ between policies: its costs' spread, over its horizon.
     fn spread(&self, regime: usize, measure: usize) -> f64 {
         let own = self.judge(regime).quantities[measure];
@@ -132,7 +118,7 @@ impl Grader<'_> {
             false => "log more steps".into(),
         };
         for (at, constraint) in program.constraints.iter().enumerate() {
-            let excess = constraint.relation.excess(run.constraints[at].middle(), constraint.bound);
+            let excess = least_excess(constraint, run.constraints[at]);
             let size = self.spread(regime, at + 1).min(if constraint.bound == 0.0 {
                 f64::INFINITY
             } else {
@@ -253,14 +239,20 @@ fn judge(
             .chain([last])
             .collect::<Result<Vec<Graded>, Limit>>()
     };
-    let curves: Vec<Vec<Graded>> = learnt.par_iter().zip(&seeds).map(curve).collect::<Result<_, _>>()?;
+    let curves = runs::map_in_time(learnt.iter().zip(&seeds), grader.effort.deadline, curve);
+    let curves: Vec<Vec<Graded>> = curves.into_iter().collect::<Result<_, _>>()?;
     let last_regime = grader.regime_after(learnt[0].steps);
     for regime in 0..=last_regime {
-        let optimum = if run.optimum { grader.optimum(regime)? } else { Ok(None) };
-        answer.optimum = optimum.as_ref().ok().copied().flatten();
-        if let (Err(conflict), true) = (optimum, regime == last_regime && answer.status != Status::Interrupted) {
-            answer.status = Status::Infeasible;
-            answer.diagnostics.push(conflict);
+        answer.optimum = None;
+        if run.optimum && !matches!(learning.method, LearnerPlan::Td(_)) {
+            match optimum::solve(model, regime, grader.effort.deadline)? {
+                Reference::Optimum(bounds) => answer.optimum = Some(bounds),
+                Reference::Infeasible(conflict) if regime == last_regime && answer.status != Status::Interrupted => {
+                    answer.status = Status::Infeasible;
+                    answer.diagnostics.push(conflict);
+                }
+                _ => {}
+            }
         }
         let graded = curves[0]
             .iter()

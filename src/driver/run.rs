@@ -10,6 +10,7 @@ use crate::diagnostic::words;
 use crate::exact::Effort;
 use crate::plan::Engine;
 use crate::report::solution::{Answer, Seconds, Status};
+use crate::structure::horizon::Defined;
 
 /// Runs the plan. A problem without an answer is not an error: see [`Solution::status`].
 pub fn solve<'a>(plan: &Plan<'a>, run: &Run) -> Result<Solution<'a>, Error> {
@@ -32,7 +33,7 @@ pub fn solve<'a>(plan: &Plan<'a>, run: &Run) -> Result<Solution<'a>, Error> {
         }
         Engine::Approximation(plan) => super::approximate::approximate(model, plan, run, &mut answer),
         Engine::Search(search, is_exact) => super::search::search(model, search, *is_exact, run, &mut answer),
-        Engine::Enumeration => super::search::enumerate(model, run, &mut answer),
+        Engine::Enumeration => super::enumeration::enumerate(model, run, &mut answer),
         Engine::MeanField(population, steps) => {
             super::population::populate(model, population, *steps, run, &mut answer)
         }
@@ -42,8 +43,43 @@ pub fn solve<'a>(plan: &Plan<'a>, run: &Run) -> Result<Solution<'a>, Error> {
     if !model.lowered.program.is_whole {
         answer.notes.push("The file does not hold the whole model, so nothing grades this result.".into());
     }
-    super::stop::mark(&mut answer);
+    if matches!(recipe.engine, Engine::Enumeration | Engine::Search(..) | Engine::Tuner(_) | Engine::Approximation(_)) {
+        super::optimum::add_optimum_over_policies(model, run, &mut answer);
+    }
+    super::runs::note_missing(run, &mut answer);
+    conclude(model, &mut answer);
     Ok(Solution { model, answer })
+}
+
+/// The last touches to the result of every method and evaluation.
+pub(super) fn conclude(model: &Model, answer: &mut Answer) {
+    super::reports::explain(&model.lowered.program, answer);
+    forget_undefined_values(model, answer);
+    super::stop::mark(answer);
+}
+
+/// Erases the value of each state from which the horizon is long enough to reach a stand-in, and all values of an
+/// evaluation that was stopped before it knew even the start's.
+fn forget_undefined_values(model: &Model, answer: &mut Answer) {
+    let Ok(tables) = model.lowered.tables() else { return };
+    let defined = Defined::of(&model.lowered.program, tables);
+    for run in &mut answer.runs {
+        let is_known = run.value().is_some();
+        if let Some(valuation) = &mut run.objective {
+            keep_only(&mut valuation.values, |state| is_known && defined.contains(state, 0));
+        }
+        if let Some(estimate) = &mut run.estimate {
+            keep_only(&mut estimate.values, |state| defined.contains(state, 0));
+        }
+    }
+}
+
+fn keep_only(values: &mut [f64], is_kept: impl Fn(usize) -> bool) {
+    for (state, value) in values.iter_mut().enumerate() {
+        if !is_kept(state) {
+            *value = f64::NAN;
+        }
+    }
 }
 
 pub(super) fn blank_answer(model: &Model) -> Answer {
@@ -55,6 +91,8 @@ pub(super) fn blank_answer(model: &Model) -> Answer {
         lists_runs: false,
         bounds: None,
         optimum: None,
+        candidates: None,
+        optimum_over_policies: None,
         steps: None,
         seconds: Seconds { compile: model.seconds, ..Seconds::default() },
         regimes: Vec::new(),

@@ -4,6 +4,7 @@ use super::model::Model;
 use crate::report::message::{Message, messages};
 use crate::report::solution::{Answer, Status, known};
 use crate::report::{controller, csv, json};
+use crate::structure::horizon::Defined;
 use std::time::Duration;
 
 /// How to run a plan. Work is shared out over rayon's current thread pool, and no result depends on its size.
@@ -52,9 +53,9 @@ impl Solution<'_> {
         self.answer.bounds.map(|bounds| (bounds.low, bounds.high))
     }
 
-    /// Beside a learner: the exact optimum.
+    /// Beside a learner, or `param`s that only shape the policy: the exact optimum.
     pub fn optimum(&self) -> Option<f64> {
-        known(self.answer.optimum?)
+        known(self.answer.optimum.or(self.answer.optimum_over_policies)?)
     }
 
     /// A constraint's measure under the returned policy.
@@ -82,9 +83,8 @@ impl Solution<'_> {
         let entry = |state, (choice, chance)| {
             (tables.state_key(&lowered.program, state), tables.action_key(&lowered.program, choice), chance)
         };
-        tables
-            .states
-            .sorted()
+        Defined::of_policy(&lowered.program, tables, &self.answer.runs[0].policy)
+            .among(&tables.states.sorted(), 0)
             .into_iter()
             .flat_map(|state| rule.choices(&tables.mdp, state).map(move |taken| entry(state, taken)))
             .collect()

@@ -97,8 +97,11 @@ fn stability(analysis: &Analysis) -> String {
         .outer_iter()
         .map(|row| [String::new()].into_iter().chain(row.iter().map(|&x| significant(x, 3))).collect())
         .collect();
-    let jacobian =
-        if rows.len() <= 4 { format!(" Its Jacobian is\n{}", columns(&rows, |_| true)) } else { "\n".into() };
+    let jacobian = if rows.len() <= 4 {
+        format!(" Its Jacobian is\n{}", columns(&rows, |_| true))
+    } else {
+        " `--json` gives its Jacobian.\n".into()
+    };
     match analysis.eigenvalues.len() {
         0 => "\nBounds and constraints leave the parameters no freedom here.\n".into(),
         count => format!(
@@ -129,7 +132,8 @@ pub fn mean_field(program: &Program, found: &MeanField) -> String {
             .take(MOST_ROWS)
             .map(row),
     );
-    let rest = if rows.len() <= found.shares.len() { " `--json` gives every state." } else { "" };
+    let rest =
+        if rows.len() <= found.shares.len() { " Some states are left out: `--json` gives them all." } else { "" };
     let point = match (&found.fixed_point, found.is_stable) {
         (None, _) => " No fixed point was found.",
         (_, Some(true)) => " The fixed point is stable.",

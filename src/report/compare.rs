@@ -2,8 +2,8 @@
 
 use super::figures::{columns, median, seconds};
 use super::json;
-use super::solution::{Answer, Graded};
-use super::text::{aim, distance, heading, shown};
+use super::solution::{Answer, Graded, least_excess};
+use super::text::{aim, best_name, distance, heading, shown};
 use crate::diagnostic::words::{self, significant};
 use crate::exact::Interval;
 use crate::model::Model;
@@ -57,7 +57,7 @@ pub fn table(model: &Model, entries: &[Entry]) -> (String, Vec<Vec<String>>, &'s
                 .constraints
                 .iter()
                 .zip(&run.constraints)
-                .map(|(own, value)| own.relation.excess(value.middle(), own.bound) - value.width())
+                .map(|(constraint, &value)| least_excess(constraint, value))
                 .fold(0.0, f64::max)
         };
         let mut row = vec![
@@ -98,6 +98,10 @@ pub fn table(model: &Model, entries: &[Entry]) -> (String, Vec<Vec<String>>, &'s
         .max()
         .filter(|&runs| runs > 1)
         .map_or(String::new(), |runs| format!("; medians of {runs} runs on the same seeds"));
-    let best = optimum.map_or(String::new(), |optimum| format!(": optimum {}", shown(optimum)));
+    let name = entries.first().map_or("optimum", |(_, answer)| best_name(answer));
+    let mut best = optimum.map_or(String::new(), |optimum| format!(": {name} {}", shown(optimum)));
+    if let Some(optimum) = entries.iter().find_map(|(_, answer)| answer.optimum_over_policies) {
+        best += &format!("; optimum over all policies {}", shown(optimum));
+    }
     (format!("{objective}{best}{runs}"), rows, meaning)
 }

@@ -9,6 +9,7 @@ use crate::model::tables::Tables;
 use crate::program::Program;
 use crate::program::arithmetic::Word;
 use crate::program::space::Space;
+use crate::structure::horizon::Defined;
 use std::io::{self, Write};
 
 fn cells<'a>(space: &'a Space, point: &'a [Word]) -> impl Iterator<Item = String> + 'a {
@@ -19,8 +20,9 @@ pub fn policy(program: &Program, tables: &Tables, policy: &Policy, out: impl Wri
     let (mut writer, is_timed, states) =
         (csv::Writer::from_writer(out), matches!(policy, Policy::Timed(_)), tables.states.sorted());
     writer.write_record(is_timed.then_some("step").into_iter().chain(column_names(program)))?;
+    let defined = Defined::of_policy(program, tables, policy);
     for (step, rule) in policy.rules().into_iter().enumerate() {
-        for &state in &states {
+        for state in defined.among(&states, step as u64) {
             let point = tables.states.point(state);
             for (choice, chance) in rule.choices(&tables.mdp, state) {
                 let action = tables.action_point(program, choice);
@@ -34,16 +36,20 @@ pub fn policy(program: &Program, tables: &Tables, policy: &Policy, out: impl Wri
     writer.flush()
 }
 
-/// A value that time did not allow for is an empty cell.
+/// A value that is not known is an empty cell. Over a horizon a last column says that the values are those of step 0.
 pub fn values(program: &Program, tables: &Tables, valuation: &Valuation, out: impl Write) -> io::Result<()> {
     let mut writer = csv::Writer::from_writer(out);
     let names = program.states.slots.iter().map(|slot| &*slot.name);
-    writer.write_record(names.chain(["value"]).chain(valuation.gains.as_ref().map(|_| "gain")))?;
+    let step_name = if names.clone().any(|name| name == "step") { "step.1" } else { "step" };
+    let step = program.horizon().map(|_| step_name);
+    writer.write_record(names.chain(["value"]).chain(valuation.gains.as_ref().map(|_| "gain")).chain(step))?;
     for state in tables.states.sorted() {
         let columns = [&valuation.values].into_iter().chain(&valuation.gains);
         let numbers =
             columns.map(|column| column.get(state).filter(|x| !x.is_nan()).map_or(String::new(), |&x| real(x)));
-        writer.write_record(cells(&program.states, &tables.states.point(state)).chain(numbers))?;
+        writer.write_record(
+            cells(&program.states, &tables.states.point(state)).chain(numbers).chain(step.map(|_| "0".into())),
+        )?;
     }
     writer.flush()
 }

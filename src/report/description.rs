@@ -12,7 +12,9 @@ use crate::structure::dobrushin::Dobrushin;
 use crate::structure::unichain::{Verdict, Witness};
 
 fn dobrushin(model: &Model) -> String {
-    let Some(found) = model.tables().ok().and_then(|tables| Dobrushin::of(&tables.mdp)) else { return String::new() };
+    let Some(found) = model.endless_tables().and_then(|tables| Dobrushin::of(&tables.mdp)) else {
+        return String::new();
+    };
     let meaning = found.steps().map_or("it gives no bound on how long to simulate".into(), |steps| {
         format!("{} steps give an average to 1% of its cost's range, with 95% confidence", words::grouped(steps))
     });
@@ -52,6 +54,12 @@ pub fn check(model: &Model, structure: Option<&Structure>) -> String {
     match (structure, model.sampled) {
         (Some(_), 0) => text,
         (Some(_), _) => text + &format!("observations and the policy were checked along {steps} only\n"),
+        (None, _) if let Ok(tables) = model.tables() => {
+            let states = count(tables.stand_ins.states.len(), "state");
+            text + &format!(
+                "it has no long run: {states} cannot take a step, but no run gets there before the horizon\n"
+            )
+        }
         (None, _) if !model.program.is_whole => {
             text + "its steps come from outside, so only what the file says was checked\n"
         }

@@ -13,6 +13,7 @@ use std::ops::Range;
 
 /// A gradient with more entries than this is left to the JSON.
 const MOST_ENTRIES: usize = 8;
+const MOST_HESSIAN_ENTRIES: usize = 16;
 
 pub struct Surveyed {
     pub estimator: &'static str,
@@ -154,11 +155,14 @@ impl Gradients {
                 "\n{source}\n{}",
                 columns(&self.rows.iter().map(cells).collect::<Vec<_>>(), |column| column > 0)
             );
+        } else {
+            text += &format!("`--json` gives the gradient's {}.\n", words::count(self.entries().count(), "entry"));
         }
         let estimated = self.estimates.iter().filter_map(|own| Some((own.estimator, &own.hessian.as_ref()?.mean)));
-        for (name, hessian) in
-            self.hessian.iter().map(|own| ("exact", own)).chain(estimated).filter(|own| own.1.len() <= 16)
-        {
+        for (name, hessian) in self.hessian.iter().map(|own| ("exact", own)).chain(estimated) {
+            if hessian.len() > MOST_HESSIAN_ENTRIES {
+                return text + "`--json` gives the Hessians.\n";
+            }
             let rows: Vec<Vec<String>> =
                 hessian.outer_iter().map(|row| row.iter().map(|&x| significant(x, 5)).collect()).collect();
             text += &format!("\nHessian, {name}\n{}", columns(&rows, |_| true));

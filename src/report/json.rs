@@ -11,6 +11,7 @@ use crate::program::Program;
 use crate::program::measure::Constraint;
 use crate::structure::Structure;
 use crate::structure::dobrushin::Dobrushin;
+use crate::structure::horizon::Defined;
 use crate::structure::unichain::{Verdict, Witness};
 use serde_json::{Map, Value, json};
 
@@ -53,7 +54,7 @@ pub fn size(model: &Model) -> Option<Size> {
 }
 
 fn dobrushin(model: &Model) -> Option<Value> {
-    let found = Dobrushin::of(&model.tables().ok()?.mdp)?;
+    let found = Dobrushin::of(&model.endless_tables()?.mdp)?;
     Some(json!({ "coefficient": found.0, "steps": found.steps() }))
 }
 
@@ -119,13 +120,20 @@ fn policy(program: &Program, tables: &Tables, run: &Graded) -> Option<Value> {
             .map(|(choice, chance)| (tables.action_key(program, choice), chance))
             .collect::<Value>()
     };
-    Some(tables.states.sorted().into_iter().map(|state| (tables.state_key(program, state), actions(state))).collect())
+    let states = Defined::of_policy(program, tables, &run.policy).among(&tables.states.sorted(), 0);
+    Some(states.into_iter().map(|state| (tables.state_key(program, state), actions(state))).collect())
 }
 
 fn params(program: &Program, run: Option<&Graded>) -> Option<Value> {
     let (first, tuned) =
         (program.params.numbers(&program.params.start()), run.map(|run| &run.params).filter(|own| !own.is_empty()));
     (!first.is_empty()).then(|| by_param(program, tuned.unwrap_or(&first)))
+}
+
+fn reports_until_end(program: &Program, run: &Graded) -> Option<Value> {
+    let means = program.reports.iter().zip(&run.reports_until_end);
+    (!run.reports_until_end.is_empty())
+        .then(|| means.map(|((name, _), &mean)| (name.clone(), estimate(mean))).collect())
 }
 
 fn coverage(program: &Program, tables: &Tables, answer: &Answer) -> Value {
@@ -170,12 +178,15 @@ pub fn answer(model: &Model, answer: &Answer) -> Value {
         "value": first.and_then(Graded::value).map(number),
         "interval": first.and_then(|run| interval(run, run.objective.as_ref()?.bounds)),
         "bounds": answer.bounds.map(|bounds| [number(bounds.low), number(bounds.high)]),
-        "optimum": answer.optimum.and_then(estimate),
+        "optimum": answer.optimum.or(answer.optimum_over_policies).and_then(estimate),
+        "optimum_over_policies": answer.optimum_over_policies.and_then(estimate),
+        "candidates": answer.candidates,
         "constraints": first.map(|run| constraints(program, run)),
         "policy": first.zip(model.frame().ok()).and_then(|(run, tables)| policy(program, tables, run)),
         "memory": first.and_then(|run| run.controller.as_ref()).map(|controller| controller.memory()),
         "params": params(program, first),
         "reports": first.filter(|_| has_reports).map(reports),
+        "reports_until_end": first.and_then(|run| reports_until_end(program, run)),
     "residuals": first.filter(|run| !run.residuals.is_empty()).map(|run| run.residuals.iter().map(|&own| json!({ "value": estimate(own), "interval": interval(run, own) })).collect::<Value>()),
     "distance": first.and_then(Graded::distance),
     "analysis": first.and_then(|run| run.analysis.as_ref()).map(|own| analysis_json(program, own)),

@@ -6,6 +6,7 @@ use crate::model::policy::{Policy, Rule};
 use crate::model::tables::Tables;
 use crate::program::Program;
 use crate::program::space::{Domain, Slot};
+use crate::structure::horizon::Defined;
 use std::collections::{BTreeMap, BTreeSet};
 
 const MOST_ROWS: usize = 14;
@@ -18,6 +19,7 @@ struct View<'a> {
     program: &'a Program,
     tables: &'a Tables,
     rule: &'a Rule,
+    defined: Defined,
 }
 
 /// A state's actions, by position, with their probabilities in thousandths.
@@ -25,7 +27,7 @@ type Mix = Vec<(u32, u32)>;
 
 pub fn show(program: &Program, tables: &Tables, policy: &Policy) -> String {
     let Some(rule) = policy.at(0).filter(|_| !program.actions.slots.is_empty()) else { return String::new() };
-    let view = View { program, tables, rule };
+    let view = View { program, tables, rule, defined: Defined::of_policy(program, tables, policy) };
     let (text, is_whole) = match program.states.slots.len() {
         2 if tables.states.len() > MOST_ROWS => view.map(),
         0 | 1 => view.table(),
@@ -33,6 +35,9 @@ pub fn show(program: &Program, tables: &Tables, policy: &Policy) -> String {
         _ => (view.at_start(), false),
     };
     match policy.rules().iter().all(|&later| std::ptr::eq(later, rule) || later == rule) {
+        true if !tables.stand_ins.is_empty() && policy.rules().len() > 1 => {
+            format!("{text}That is the first step. {SAVE}\n")
+        }
         true if is_whole => text,
         true => format!("{text}{SAVE}\n"),
         false => format!("{text}That is the first step; the policy changes as the end nears. {SAVE}\n"),
@@ -81,7 +86,7 @@ impl View<'_> {
         let (slots, states) = (&self.program.states.slots, &self.tables.states);
         let is_numbered = matches!(&slots[..], [only] if matches!(only.domain, Domain::Range(..)));
         let mut runs: Vec<(usize, usize, Mix)> = Vec::new();
-        for state in states.sorted() {
+        for state in self.defined.among(&states.sorted(), 0) {
             let (mix, is_full) = (self.mix(state), runs.len() > MOST_ROWS);
             match runs.last_mut() {
                 _ if is_full => break,
@@ -128,7 +133,10 @@ impl View<'_> {
             (first..=high.min(first.saturating_add(most - 1)), high.abs_diff(low) < most as u64)
         };
         let ((down, all_rows), (across, all_columns)) = (window(0, MAP_ROWS), window(1, MAP_COLUMNS));
-        let mix = |row: i64, column: i64| states.find_point(&[row as u64, column as u64]).map(|state| self.mix(state));
+        let mix = |row: i64, column: i64| {
+            let state = states.find_point(&[row as u64, column as u64])?;
+            self.defined.contains(state, 0).then(|| self.mix(state))
+        };
         let main = |mix: &Mix| mix.iter().find(|share| share.1 >= 950).map(|share| share.0);
         let cells = || down.clone().flat_map(|row| across.clone().filter_map(move |column| mix(row, column)));
         let Some(symbols) = self.symbols(cells().filter_map(|mix| main(&mix)).collect()) else {
@@ -154,7 +162,19 @@ impl View<'_> {
         } else {
             legend.join("   ")
         };
-        (format!("{}{legend}\n", columns(&rows, |column| column == 0)), all_rows && all_columns)
+        let mut cuts = Vec::new();
+        for (axis, shown, is_whole) in [(0, &down, all_rows), (1, &across, all_columns)] {
+            if !is_whole {
+                let (low, high) = slots[axis].domain.range().unwrap_or_default();
+                let [first, last, low, high] = [*shown.start(), *shown.end(), low, high].map(|value| show(axis, value));
+                cuts.push(format!("{} = {first}..{last} of {low}..{high}", slots[axis].name));
+            }
+        }
+        let mut text = format!("{}{legend}\n", columns(&rows, |column| column == 0));
+        if !cuts.is_empty() {
+            text += &format!("The map is cropped: it shows only {}.\n", cuts.join(", and "));
+        }
+        (text, cuts.is_empty())
     }
 
     /// A character for each action: its initial where that is free.

@@ -8,6 +8,7 @@ use crate::model::mdp::Mdp;
 use crate::model::policy::Policy;
 use crate::model::tables::Tables;
 use crate::program::Program;
+use crate::program::measure::Constraint;
 use serde::Serialize;
 
 /// How a run ended.
@@ -62,6 +63,8 @@ pub struct Graded {
     /// Empty where they are not known.
     pub multipliers: Vec<f64>,
     pub reports: Vec<Interval>,
+    /// Each report's mean per step until the objective's target, where that is its only end.
+    pub reports_until_end: Vec<Interval>,
     /// As tuned; empty where they are at their first values.
     pub params: Vec<f64>,
     /// Its intervals are 95% confidence intervals, and not proved bounds.
@@ -115,6 +118,10 @@ pub struct Answer {
     pub bounds: Option<Interval>,
     /// Beside a learner.
     pub optimum: Option<Interval>,
+    /// How many combinations of finite `param`s there are. `bounds` and `optimum` are then those of the best one.
+    pub candidates: Option<u64>,
+    /// Where `param`s only shape the policy: the optimum over all policies, whatever their form.
+    pub optimum_over_policies: Option<Interval>,
     /// Of a learner's first run.
     pub steps: Option<u64>,
     pub regimes: Vec<Tracked>,
@@ -130,6 +137,12 @@ pub struct Answer {
     pub diagnostics: Diagnostics,
 }
 
+/// Returns by how much every number in `value` misses the constraint. It is 0 or less if some number meets it.
+pub fn least_excess(constraint: &Constraint, value: Interval) -> f64 {
+    let nearest = constraint.bound.max(value.low).min(value.high);
+    constraint.relation.excess(nearest, constraint.bound)
+}
+
 /// A choice that a log took fewer times than this is hardly covered.
 pub const FEW_STEPS: u64 = 30;
 
@@ -138,6 +151,11 @@ impl Answer {
     pub fn is_answer(&self) -> bool {
         matches!(self.status, Status::Optimal | Status::Finished)
             || (self.status == Status::Limit && self.steps.is_some())
+    }
+
+    /// Whether the result may replace that of an earlier run. The best so far of a run that was stopped may.
+    pub fn is_worth_saving(&self) -> bool {
+        !self.runs.is_empty() && !matches!(self.status, Status::Diverged | Status::Infeasible)
     }
 
     /// The optimum under the regime that the last of so many steps was taken in.

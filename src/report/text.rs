@@ -1,16 +1,24 @@
 //! Results for people: what it is worth, how sure that is, and what to do, on one screen.
 
 use super::figures::{columns, digits, median, percent, range, seconds};
-use super::solution::{Answer, Graded, Size, Status, Tracked, known};
+use super::solution::{Answer, Graded, Size, Status, Tracked, known, least_excess};
 use super::{approximation, policy};
 use crate::diagnostic::words::{self, count};
 use crate::exact::Interval;
 use crate::model::Model;
-use crate::program::measure::Constraint;
+use crate::program::measure::{Constraint, Objective};
 use crate::program::{Formula, Program};
 
 use crate::structure::Structure;
 use crate::structure::unichain::Verdict;
+
+/// The text has rows for so many equations, and for so many regimes before the last.
+const MOST_RESIDUALS: usize = 8;
+const MOST_REGIMES: usize = 4;
+/// The relative width up to which bounds stand for one number.
+const NARROW: f64 = 1e-6;
+/// A constraint that is missed by less than this share of its bound is missed only by rounding.
+const ROUNDING: f64 = 1e-14;
 
 pub fn heading(model: &Model, remark: &str) -> String {
     let title = model.program.title.as_ref().map_or(String::new(), |title| words::excerpt(title, 200) + "\n");
@@ -69,6 +77,7 @@ pub fn rows(model: &Model, answer: &Answer) -> Vec<Vec<String>> {
             value.map_or(if answer.runs.is_empty() { "none" } else { "unknown" }.into(), shown),
             certainty(answer, value),
         ]);
+        rows.extend(answer.optimum_over_policies.map(|optimum| over_policies_row(optimum, value)));
     }
     let Some(run) = answer.runs.first() else {
         return rows;
@@ -80,13 +89,10 @@ pub fn rows(model: &Model, answer: &Answer) -> Vec<Vec<String>> {
             .enumerate()
             .map(|(at, constraint)| constraint_row(constraint, run, at, answer.steps.is_some())),
     );
-    rows.extend(
-        program
-            .reports
-            .iter()
-            .zip(&run.reports)
-            .map(|((name, _), &value)| vec![format!("report {name}"), shown(value)]),
-    );
+    for (position, ((name, _), &value)) in program.reports.iter().zip(&run.reports).enumerate() {
+        let until_end = run.reports_until_end.get(position).copied();
+        rows.push(vec![format!("report {name}"), shown(value), report_meaning(program, until_end)]);
+    }
     let residual = |(root, &mean): (&Formula, &Interval)| {
         vec![
             format!("mean({})", root.name),
@@ -94,7 +100,8 @@ pub fn rows(model: &Model, answer: &Answer) -> Vec<Vec<String>> {
             format!("simulated: with 95% confidence, from {}", range(mean)),
         ]
     };
-    rows.extend(program.roots.iter().zip(&run.residuals).map(residual).take(8));
+    rows.extend(program.roots.iter().zip(&run.residuals).map(residual).take(MOST_RESIDUALS));
+    rows.extend(omitted(run.residuals.len().saturating_sub(MOST_RESIDUALS), "further equation"));
     rows.extend(run.counted.map(|value| {
         vec![
             "in the counted model".into(),
@@ -115,8 +122,10 @@ pub fn rows(model: &Model, answer: &Answer) -> Vec<Vec<String>> {
             ]
         }));
     }
-    for Tracked { from, graded, optimum } in answer.regimes.iter().rev().skip(1).take(4).rev() {
-        let best = optimum.map_or(String::new(), |optimum| format!("optimum {} under that regime", shown(optimum)));
+    rows.extend(omitted(answer.regimes.len().saturating_sub(1 + MOST_REGIMES), "earlier regime"));
+    for Tracked { from, graded, optimum } in answer.regimes.iter().rev().skip(1).take(MOST_REGIMES).rev() {
+        let name = best_name(answer);
+        let best = optimum.map_or(String::new(), |optimum| format!("{name} {} under that regime", shown(optimum)));
         rows.push(vec![
             format!("steps {} to {}", words::grouped(*from), words::grouped(graded.steps)),
             graded.value().map_or(String::new(), |value| words::significant(value, 6)),
@@ -124,6 +133,30 @@ pub fn rows(model: &Model, answer: &Answer) -> Vec<Vec<String>> {
         ]);
     }
     rows
+}
+
+/// The row that stands for so many which were left out.
+fn omitted(number: usize, noun: &str) -> Option<Vec<String>> {
+    (number > 0).then(|| vec!["...".into(), String::new(), format!("`--json` gives {}", count(number, noun))])
+}
+
+/// Says what a report's number is, where the objective ends and so it is not plainly a long-run average.
+fn report_meaning(program: &Program, until_end: Option<Interval>) -> String {
+    let Some(Objective { measure, .. }) = &program.objective else { return String::new() };
+    match (measure.steps, &measure.target) {
+        (None, None) => String::new(),
+        (Some(steps), None) => format!("mean per step over {}", count(steps as usize, "step")),
+        (Some(steps), Some(_)) => format!("mean per step until the end, within {}", count(steps as usize, "step")),
+        (None, Some(_)) => match until_end {
+            None | Some(Interval::EVERYTHING) => "in the long run, after the end".into(),
+            Some(mean) => format!("in the long run, after the end; {} per step until then", shown(mean)),
+        },
+    }
+}
+
+/// What `bounds` and `optimum` are of.
+pub fn best_name(answer: &Answer) -> &'static str {
+    if answer.candidates.is_some() { "best candidate" } else { "optimum" }
 }
 
 /// What to do: the policy, the controller, the shares or the `param`s.
@@ -158,10 +191,15 @@ pub fn answer(model: &Model, structure: Option<&Structure>, answer: &Answer) -> 
     text
 }
 
+/// Returns whether bounds are those of a value that cancels to 0, and so has no digits to show.
+fn is_zero(value: Interval) -> bool {
+    value.holds(0.0) && value.width() < 1e-9
+}
+
 pub fn shown(value: Interval) -> String {
     match value {
         Interval::EVERYTHING => "unknown".into(),
-        _ if value.holds(0.0) && value.width() < 1e-9 => "0".into(),
+        _ if is_zero(value) => "0".into(),
         _ => digits(value),
     }
 }
@@ -201,27 +239,46 @@ pub fn distance(gap: f64, optimum: Interval) -> String {
     if optimum.holds(0.0) { words::significant(gap, 2) } else { percent(gap / optimum.middle().abs()) }
 }
 
+/// Returns whether a value is known closely, and yet nothing shows it to differ from the optimum.
+fn are_indistinguishable(value: Interval, optimum: Interval) -> bool {
+    let is_narrow = value.is_within(NARROW) || value.width() <= optimum.width();
+    is_narrow && value.low <= optimum.high && optimum.low <= value.high
+}
+
+fn over_policies_row(optimum: Interval, value: Option<Interval>) -> Vec<String> {
+    let remark = match value.and_then(known).map(|value| (value - optimum.middle()).abs()) {
+        Some(_) if value.is_some_and(|value| are_indistinguishable(value, optimum)) => "these params attain it".into(),
+        Some(gap) if gap.is_finite() => format!("these params are {} away", distance(gap, optimum)),
+        _ => String::new(),
+    };
+    vec!["optimum over all policies".into(), shown(optimum), remark]
+}
+
 fn certainty(answer: &Answer, value: Option<Interval>) -> String {
+    let name = best_name(answer);
+    let best = answer.candidates.map(|candidates| format!("the best of {}", words::grouped(candidates)));
+    let claim = best.as_deref().unwrap_or("optimal");
     match (answer.status, answer.bounds, answer.optimum, value.and_then(known)) {
         (Status::Infeasible, ..) => "infeasible".into(),
         (.., Some(_)) if answer.runs[0].is_simulated => {
             format!("simulated: with 95% confidence, from {}", value.map(range).unwrap_or_default())
         }
         (.., None) if answer.bounds.is_none() && answer.optimum.is_none() => String::new(),
-        (Status::Optimal, Some(bounds), ..) if bounds.width() == 0.0 => "optimal, proved exactly".into(),
+        (Status::Optimal, Some(bounds), ..) if bounds.width() == 0.0 => format!("{claim}, proved exactly"),
         (Status::Optimal, Some(bounds), ..) => {
-            format!("optimal, proved to within {}", words::significant(1.05 * bounds.width(), 2))
+            format!("{claim}, proved to within {}", words::significant(1.05 * bounds.width(), 2))
         }
-        (_, Some(bounds), ..) => format!("not proved optimal: the optimum is from {}", range(bounds)),
+        (_, Some(bounds), ..) => format!("not proved {claim}: the {name} is from {}", range(bounds)),
         (_, _, Some(optimum), Some(value)) if !(value - optimum.middle()).is_finite() => {
-            format!("optimum {}", shown(optimum))
+            format!("{name} {}", shown(optimum))
         }
-        (_, _, Some(optimum), Some(value)) if (value - optimum.middle()).abs() <= 1e-8 * value.abs() => {
-            "the optimum".into()
+        (_, _, Some(optimum), Some(_)) if value.is_some_and(|value| are_indistinguishable(value, optimum)) => {
+            best.unwrap_or("the optimum".into())
         }
         (_, _, Some(optimum), Some(value)) => {
-            format!("optimum {}, {} away", shown(optimum), distance((value - optimum.middle()).abs(), optimum))
+            format!("{name} {}, {} away", shown(optimum), distance((value - optimum.middle()).abs(), optimum))
         }
+        _ if value.is_some_and(|value| !value.is_within(NARROW) && !is_zero(value)) => "known only roughly".into(),
         _ if answer.steps.is_some() && answer.runs[0].analysis.is_none() => "the policy's exact value".into(),
         _ => String::new(),
     }
@@ -229,18 +286,16 @@ fn certainty(answer: &Answer, value: Option<Interval>) -> String {
 
 fn constraint_row(constraint: &Constraint, run: &Graded, at: usize, is_learnt: bool) -> Vec<String> {
     let value = run.constraints[at];
-    let noise = value.width() + 1e-9 * constraint.bound.abs();
-    let excess = constraint.relation.excess(value.middle(), constraint.bound);
+    let excess = least_excess(constraint, value);
     let multiplier = run
         .multipliers
         .get(at)
         .map(|&multiplier| format!("multiplier {}", words::significant(multiplier, if is_learnt { 2 } else { 5 })));
-    let broken = (excess > noise.max(1e-12)).then(|| format!("misses its bound by {}", words::significant(excess, 2)));
-    let figure = if (value.middle() - constraint.bound).abs() <= noise.max(1e-12) && value.width() < 1e-6 {
-        words::number(constraint.bound)
-    } else {
-        shown(value)
-    };
+    let how_much = if value.is_within(NARROW) { "by" } else { "by at least" };
+    let broken = (excess > ROUNDING * constraint.bound.abs())
+        .then(|| format!("misses its bound {how_much} {}", words::significant(excess, 2)));
+    let is_at_bound = value.holds(constraint.bound) && value.is_within(NARROW);
+    let figure = if is_at_bound { words::number(constraint.bound) } else { shown(value) };
     vec![statement(constraint), figure, multiplier.into_iter().chain(broken).collect::<Vec<_>>().join(", ")]
 }
 

@@ -1,6 +1,7 @@
 //! Tests of the whole product, through the program and through the library's public functions.
 
 mod approximation;
+mod candidates;
 mod cassandra;
 mod commands;
 mod common;
@@ -16,6 +17,7 @@ mod formatting;
 mod gradients;
 mod hard_constraints;
 mod hidden;
+mod horizons;
 mod language;
 mod layers;
 mod learning;
@@ -25,6 +27,7 @@ mod limits;
 mod logs;
 mod manual;
 mod mutation;
+mod outputs;
 mod pages;
 mod parameters;
 mod populations;

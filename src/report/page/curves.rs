@@ -8,11 +8,12 @@ use crate::report::compare::{self, Entry};
 use crate::report::figures::median;
 use crate::report::gradient::Gradients;
 use crate::report::solution::{Answer, Graded, known};
-use crate::report::text::{aim, statement};
+use crate::report::text::{aim, best_name, statement};
 use plotters::style::RGBColor;
 use std::collections::BTreeMap;
 
-const MOST_CONSTRAINTS: usize = 6;
+pub const MOST_CONSTRAINTS: usize = 6;
+pub const MOST_PARAMS: usize = 4;
 const MOST_ENTRIES: usize = 40;
 
 /// The median over the runs at each step, and the band that holds them all.
@@ -63,10 +64,13 @@ pub fn learning(program: &Program, answer: &Answer) -> Vec<Figure> {
     let ends = answer.regimes.iter().skip(1).map(|own| own.from).chain([last]);
     for (from, to) in [0].into_iter().chain(ends.clone()).zip(ends) {
         let optimum = answer.optimum_after(to).map(|own| vec![(from as f64, own), (to as f64, own)]);
-        value.marks.extend(optimum.map(|points| (Mark::Reference(points), INK, "optimum".into())));
+        value.marks.extend(optimum.map(|points| (Mark::Reference(points), INK, best_name(answer).into())));
     }
     if let (Some(bounds), Some(objective)) = (answer.bounds, &program.objective) {
         level(&mut value, "bound on the optimum", if objective.maximize { bounds.high } else { bounds.low }, last);
+    }
+    if let (Some(optimum), []) = (answer.optimum_over_policies, &program.regimes[..]) {
+        level(&mut value, "optimum over all policies", optimum.middle(), last);
     }
     over_runs(&mut value, answer, (COLOURS[0], "value"), Graded::value);
     over_runs(&mut value, answer, (COLOURS[1], "the learner's estimate"), |point| Some(point.estimate.as_ref()?.value));
@@ -109,7 +113,7 @@ pub fn race(program: &Program, entries: &[Entry]) -> Vec<Figure> {
         plot.draw()
     };
     let mut value = Plot::new(WIDE, ["steps", "value"], &caption(first, "The objective"));
-    compare::optimum(entries).inspect(|optimum| level(&mut value, "optimum", optimum.middle(), last));
+    compare::optimum(entries).inspect(|optimum| level(&mut value, best_name(first), optimum.middle(), last));
     let mut figures = Vec::from_iter(all(value, &Graded::value));
     for (at, constraint) in program.constraints.iter().enumerate().take(MOST_CONSTRAINTS) {
         let mut plot = Plot::new(HALF, ["steps", &constraint.name], &statement(constraint));
@@ -120,7 +124,7 @@ pub fn race(program: &Program, entries: &[Entry]) -> Vec<Figure> {
             &|point| point.multipliers.get(at).copied(),
         ));
     }
-    for (at, slot) in program.params.slots.iter().enumerate().take(4) {
+    for (at, slot) in program.params.slots.iter().enumerate().take(MOST_PARAMS) {
         figures.extend(all(
             Plot::new(HALF, ["steps", &slot.name], &format!("The param {} at each step.", slot.name)),
             &|point| point.params.get(at).copied(),

@@ -49,6 +49,13 @@ impl Page {
         self.element("p", class, text, 2_000);
     }
 
+    /// Says so if only the first `most` of `total` things were shown.
+    pub fn note_cut(&mut self, most: usize, total: usize, noun: &str) {
+        if total > most {
+            self.paragraph("quiet", &format!("Only the first {most} of {} are shown.", words::count(total, noun)));
+        }
+    }
+
     pub fn listing(&mut self, class: &'static str, text: &str) {
         self.element("pre", class, text, 30_000);
     }
@@ -92,7 +99,7 @@ impl Page {
             );
             self.0 += &format!(
                 "<figure>{svg}<div>{keys}</div><figcaption>{}</figcaption></figure>\n",
-                escaped(&words::excerpt(&caption, 400))
+                escaped(&words::excerpt(&caption, 1_000))
             );
         }
         self.0 += "</div>\n";

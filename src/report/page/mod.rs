@@ -17,6 +17,8 @@ use html::Page;
 
 const MOST_BYTES: usize = 950_000;
 const MOST_SOURCE: usize = 100_000;
+const MOST_FILES: usize = 20;
+const MOST_POLICIES: usize = 6;
 
 /// What a page is of, and how to repeat it.
 pub struct Occasion<'a> {
@@ -56,10 +58,12 @@ impl Occasion<'_> {
         let is_own = |(at, (origin, _)): &(usize, (&Origin, &str))| {
             *at == 0 || matches!(origin, Origin::Path(_) | Origin::BuiltIn(_))
         };
-        for (_, (origin, source)) in self.sources.all().enumerate().filter(is_own).take(20) {
+        let files: Vec<_> = self.sources.all().enumerate().filter(is_own).collect();
+        for (_, (origin, source)) in files.iter().take(MOST_FILES) {
             page.element("h3", "", &words::excerpt(&origin.name(), 200), 1_000);
             page.element("pre", "", source, MOST_SOURCE.min(MOST_BYTES.saturating_sub(page.length())));
         }
+        page.note_cut(MOST_FILES, files.len(), "file");
         page.finish()
     }
 
@@ -71,6 +75,9 @@ impl Occasion<'_> {
         self.warn(&mut page);
         page.figures("Learning", curves::learning(program, answer));
         page.figures("Constraints", curves::constraints(program, answer));
+        if !answer.curve.is_empty() {
+            page.note_cut(curves::MOST_CONSTRAINTS, program.constraints.len(), "constraint");
+        }
         if let Some(run) = answer.runs.first() {
             let (tables, decision) = (self.model.frame().ok(), text::decision(self.model, run));
             let picture = tables.and_then(|tables| picture::policy(program, tables, &run.policy));
@@ -96,11 +103,20 @@ impl Occasion<'_> {
         page.paragraph("quiet", meaning);
         self.warn(&mut page);
         page.figures("Learning", curves::race(&self.model.program, entries));
-        for (name, answer) in entries.iter().take(6) {
+        let learners = entries.iter().filter(|(_, answer)| !answer.curve.is_empty()).count();
+        if learners > 0 {
+            page.note_cut(plot::COLOURS.len(), learners, "learner");
+            page.note_cut(curves::MOST_CONSTRAINTS, self.model.program.constraints.len(), "constraint");
+            page.note_cut(curves::MOST_PARAMS, self.model.program.params.slots.len(), "param");
+        }
+        for (name, answer) in entries.iter().take(MOST_POLICIES) {
             let picture = |run: &super::solution::Graded| {
                 picture::policy(&self.model.program, self.model.frame().ok()?, &run.policy)
             };
             page.figures(&format!("Policy of {name}"), Vec::from_iter(answer.runs.first().and_then(picture)));
+        }
+        if self.model.program.params.slots.is_empty() {
+            page.note_cut(MOST_POLICIES, entries.len(), "algorithm");
         }
         self.close(page)
     }

@@ -8,12 +8,14 @@ use crate::model::tables::Tables;
 use crate::program::Program;
 use crate::program::space::{Domain, Slot};
 use crate::report::solution::Graded;
+use crate::structure::horizon::Defined;
 use plotters::prelude::*;
 use std::collections::BTreeSet;
 
 /// Past this many rectangles the picture is drawn coarser.
 const MOST_RECTANGLES: usize = 2_500;
 const MOST_CELLS: u64 = 240;
+const MOST_KEYS: usize = 16;
 
 /// A variable, or the step, at evenly spread values.
 struct Axis {
@@ -98,7 +100,8 @@ fn palette(program: &Program, used: &[u32]) -> Vec<RGBColor> {
 pub fn policy(program: &Program, tables: &Tables, policy: &Policy) -> Option<Figure> {
     let (slots, first, steps) =
         (&program.states.slots, policy.at(0).filter(|_| !program.actions.slots.is_empty())?, policy.rules().len());
-    let is_timed = policy.rules().iter().any(|&later| !std::ptr::eq(later, first) && later != first);
+    let changes = policy.rules().iter().any(|&later| !std::ptr::eq(later, first) && later != first);
+    let is_timed = changes || (steps > 1 && !tables.stand_ins.is_empty());
     let (start, is_strip) = (tables.states.point(tables.start[0].0 as usize), slots.len() == 1 && !is_timed);
     let mut axes: Vec<usize> = (0..slots.len()).collect();
     axes.sort_by_key(|&at| std::cmp::Reverse(slots[at].domain.size()));
@@ -110,10 +113,13 @@ pub fn policy(program: &Program, tables: &Tables, policy: &Policy) -> Option<Fig
         Default::default(),
     );
     let (sideways, upright) = (&slots[*axes.last()?], if slots.len() == 1 { &upright } else { &slots[axes[0]] });
+    let defined = Defined::of_policy(program, tables, policy);
     let mix = |x: u64, y: u64| {
         let mut point = start.clone();
         (point[axes[0]], point[axes[axes.len() - 1]]) = (y, x);
-        let found = tables.states.find_point(&point).zip(policy.at(if slots.len() == 1 { y } else { 0 }));
+        let step = if slots.len() == 1 { y } else { 0 };
+        let found =
+            tables.states.find_point(&point).filter(|&state| defined.contains(state, step)).zip(policy.at(step));
         let choices = found.into_iter().flat_map(|(state, rule)| rule.choices(&tables.mdp, state));
         choices
             .map(|(choice, chance)| (tables.actions[choice], (100.0 * chance).round() / 100.0))
@@ -167,7 +173,7 @@ pub fn policy(program: &Program, tables: &Tables, policy: &Policy) -> Option<Fig
             .map(|own| [(across.range().start, own.1), (across.range().end, own.1)]);
         chart.draw_series(borders.chain(floors).map(|ends| PathElement::new(ends, WHITE))).ok()?;
     }
-    let shown = (0..used.len()).filter(|at| at % used.len().div_ceil(16) == 0 || at + 1 == used.len());
+    let shown = (0..used.len()).filter(|at| at % used.len().div_ceil(MOST_KEYS) == 0 || at + 1 == used.len());
     let legend =
         shown.map(|at| (colours[at], program.actions.describe(&program.actions.point(u64::from(used[at]))))).collect();
     let others: Vec<String> = (0..slots.len())
@@ -179,6 +185,7 @@ pub fn policy(program: &Program, tables: &Tables, policy: &Policy) -> Option<Fig
         (!others.is_empty(), format!(" This is the slice through the start, where {}.", words::list(others, 6))),
         (is_timed && slots.len() > 1, " This is the first step; the policy changes as the end nears.".into()),
         (across.stride.max(up.stride) > 1, " A cell stands for several states, and shows the first of them.".into()),
+        (used.len() > MOST_KEYS, " The legend names only some of the actions.".into()),
     ];
     Some(Figure { svg, legend, caption: caption.into_iter().filter(|own| own.0).map(|own| own.1).collect() })
 }
@@ -195,8 +202,14 @@ pub fn by_state(program: &Program, tables: &Tables, run: &Graded) -> Option<Figu
             [&axis.name, "relative value"],
             "How much more a start in each state adds up to, in the long run, under this policy.",
         ),
+        _ if program.horizon().is_some() => {
+            Plot::new(WIDE, [&axis.name, "value"], "The objective from each state at step 0, under this policy.")
+        }
         _ => Plot::new(WIDE, [&axis.name, "value"], "The objective from each state, under this policy."),
     };
+    if axis.stride > 1 {
+        plot.caption += &format!(" Only one state in {} is drawn.", words::grouped(axis.stride));
+    }
     let mark = |read: &dyn Fn(u64) -> Option<f64>| {
         let points = axis.cells().filter_map(|(x, ..)| Some((x as i64 as f64, read(x)?)));
         if axis.names.is_empty() {
