@@ -70,6 +70,8 @@ codes! {
     Lost = "W014",
     Assumed = "W015",
     Dust = "W016",
+    Misnamed = "W019",
+    EmptyReport = "W020",
 }
 
 impl Code {

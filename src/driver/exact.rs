@@ -12,9 +12,6 @@ use crate::report::solution::{Answer, Graded, Status};
 use crate::watch::{self, Narrowing};
 use std::time::Instant;
 
-/// A value is shown if it is known to this share of itself, or to the tolerance if that is looser.
-const ROUGHEST_VALUE: f64 = 1e-6;
-
 pub(super) fn exactly(model: &Model, effort: Effort, seed: u64, answer: &mut Answer) -> Result<(), Limit> {
     let ((program, tables), began) = (model.lowered.at_last(), Instant::now());
     let judge = Judge::new(program, tables, &model.limits);
@@ -51,14 +48,18 @@ pub(super) fn exactly(model: &Model, effort: Effort, seed: u64, answer: &mut Ans
     }
     if optimum.attainment != Attainment::Unknown {
         let grace = Effort { deadline: effort.deadline.with_grace(), ..effort };
-        let reports = (1 + program.constraints.len()..judge.quantities.len())
-            .map(|report| Ok(judge.evaluate(&optimum.policy, report, grace)?.bounds));
-        let reports = reports.collect::<Result<_, Limit>>()?;
+        let reports = super::reports::evaluate(program, &judge, &optimum.policy, grace)?;
         let exact::Optimum { policy, valuation, constraints, multipliers, .. } = optimum;
-        let objective = Some(valuation);
-        let mut graded = Graded { seed, policy, objective, constraints, multipliers, reports, ..Graded::default() };
-        withhold_rough_values(&judge, &mut graded, effort.tolerance);
-        answer.runs.push(graded);
+        answer.runs.push(Graded {
+            seed,
+            policy,
+            objective: Some(valuation),
+            constraints,
+            multipliers,
+            reports: reports.values,
+            reports_until_end: reports.until_end,
+            ..Graded::default()
+        });
     }
     answer.seconds.evaluate = began.elapsed().as_secs_f64() - answer.seconds.solve;
     Ok(())
@@ -91,8 +92,7 @@ fn shortfall(judge: &Judge, optimum: &exact::Optimum, is_close: bool, deadline: 
 
 /// Says why bounds are wide though there was time, and what would narrow them.
 pub(super) fn imprecise(judge: &Judge, subject: &str) -> Diagnostic {
-    let has_tails =
-        judge.mdp.uncertainty.tail > 0.0 || judge.quantities.iter().any(|quantity| quantity.columns.is_unbounded);
+    let has_tails = judge.mdp.uncertainty.tail > 0.0 || judge.mdp.uncertainty.has_heavy_tail;
     if has_tails {
         Diagnostic::new(Code::Unproved, format!("{subject}: the far tail of a draw may change the value"))
             .help("the bounds hold; cap the draw where the model reads it, as in `min(k, 50)`")
@@ -142,16 +142,6 @@ pub(super) fn bounded_by_cut(program: &Program) -> Option<Diagnostic> {
         .label(program.graph.bounded_by_cut?, "bounded by a draw")
         .help("the bounds take any greater draw to act as the last one covered; write `min(k, 50)` to choose the end");
     Some(warning)
-}
-
-/// The middle of a wide range is no policy's value, so such a value is left out.
-pub(super) fn withhold_rough_values(judge: &Judge, graded: &mut Graded, tolerance: f64) {
-    let objective = graded.objective.iter_mut().map(|objective| &mut objective.bounds);
-    for (measure, bounds) in objective.chain(&mut graded.constraints).chain(&mut graded.reports).enumerate() {
-        if !judge.is_close(measure, *bounds, tolerance.max(ROUGHEST_VALUE)) {
-            *bounds = Interval::EVERYTHING;
-        }
-    }
 }
 
 pub(super) fn infeasible(program: &Program, conflict: &Conflict) -> Diagnostic {

@@ -43,8 +43,10 @@ impl Sensitivity {
         }
         for (amount, mut advantages) in amounts.columns().into_iter().zip(critique.advantages.columns_mut()) {
             let cost = amount.to_vec();
-            let [gain, bias] =
-                self.0.gain_and_bias(&classes, &rule.mean(mdp, &cost).0, &only, never).unwrap_or_default();
+            // A run that is being stopped gets no gradient, and so takes no further step.
+            let Ok([gain, bias]) = self.0.gain_and_bias(&classes, &rule.mean(mdp, &cost).0, &only, never) else {
+                return Critique { advantages: Array2::zeros(amounts.raw_dim()), ..Critique::default() };
+            };
             let problem = Problem { mdp, cost: &cost, slack: &[], criterion: Criterion::Average, start: &[] };
             for (state, choice) in
                 (0..mdp.states()).flat_map(|state| mdp.choices(state).map(move |choice| (state, choice)))

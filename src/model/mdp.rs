@@ -20,6 +20,8 @@ pub struct Uncertainty {
     pub start_tail: f64,
     /// Whether such a tail may lead to a state that is not listed.
     pub leaves_listed_states: bool,
+    /// Whether a tail adds more than rounding to the error of some amount.
+    pub has_heavy_tail: bool,
 }
 
 /// A choice lists each successor once. Solvers take the chance of staying put to be what the other successors

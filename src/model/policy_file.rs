@@ -381,7 +381,8 @@ impl Reader<'_> {
             while let Some((mode, state)) = waiting.pop() {
                 let (memory, mode_rows) = rows[mode];
                 let has_row = mode_rows.steps.get(&step).is_some_and(|entries| entries.contains_key(&state));
-                if mdp.choices(state).len() > 1 && !has_row {
+                let has_choice = mdp.choices(state).len() > 1 && !self.tables.stand_ins.contains(state);
+                if has_choice && !has_row {
                     let name = self.program.states.describe(&self.tables.states.point(state));
                     let when = horizon.map_or(String::new(), |_| format!(" at step {step}"));
                     let with = if has_memory { format!(" with memory {memory}") } else { String::new() };

@@ -68,7 +68,7 @@ fn is_deep_enough(program: &Program, listing: &Listing, is_cheap: bool) -> bool 
 
 /// Adds the effect of unresolved tails to each measure's errors, or marks the measure as having no bounds.
 fn widen(program: &Program, routines: &Routines, listing: Listing) -> Tables {
-    let Listing { mut tables, is_closed, .. } = listing;
+    let Listing { mut tables, is_closed, tail_share, .. } = listing;
     let uncertainty = tables.mdp.uncertainty;
     let unlisted = (!is_closed).then(|| {
         let mut evaluator = TailEvaluator::new(program, &routines.step);
@@ -102,5 +102,6 @@ fn widen(program: &Program, routines: &Routines, listing: Listing) -> Tables {
         }
     }
     tables.mdp.uncertainty.leaves_listed_states = !is_closed;
+    tables.mdp.uncertainty.has_heavy_tail = tail_share > NEGLIGIBLE_SHARE;
     tables
 }

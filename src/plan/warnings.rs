@@ -19,6 +19,8 @@ use std::sync::OnceLock;
 
 /// Up to this many transitions, times the horizon, a constraint's extremes are solved for.
 const SOLVED_UP_TO: u64 = 20_000;
+/// Beyond this many constraints, that allowance is shared between them.
+const MOST_SOLVED_IN_FULL: u64 = 10;
 
 pub fn warn(model: &Model, structure: &OnceLock<Structure>, limits: &Limits, diagnostics: &mut Diagnostics) {
     let (program, Ok(tables)) = (&model.program, model.tables()) else { return };
@@ -120,11 +122,17 @@ fn never_available(program: &Program, tables: &Tables) -> Vec<Diagnostic> {
 }
 
 fn always_holds(judge: &Judge, measure: usize, constraint: &Constraint) -> Option<Diagnostic> {
-    let (own, amounts) = (&constraint.measure, &judge.quantities[measure].columns.amount);
-    let each = amounts.iter().fold(Interval { low: f64::INFINITY, high: f64::NEG_INFINITY }, |all, &x| Interval {
-        low: all.low.min(x),
-        high: all.high.max(x),
-    });
+    let own = &constraint.measure;
+    let columns = judge.quantities[measure].columns;
+    if columns.is_unbounded {
+        return None;
+    }
+    let amounts = columns.amount.iter().map(|&amount| Interval::exactly(amount));
+    let error = columns.error.iter().copied().fold(0.0, f64::max);
+    let each = amounts.reduce(Interval::hull).unwrap_or(Interval::EVERYTHING);
+    // An error leaves the sign of an amount as it is, unless amounts cancel or a tail is cut.
+    let may_change_sign = columns.amount.iter().zip(&columns.error).any(|(amount, &error)| error > amount.abs());
+    let each = if may_change_sign { each.plus(Interval::around(0.0, error)) } else { each };
     let mut range = match own.kind {
         MeasureKind::Average => each,
         MeasureKind::Discounted => each.scaled(1.0 / (1.0 - own.discount)),
@@ -135,7 +143,8 @@ fn always_holds(judge: &Judge, measure: usize, constraint: &Constraint) -> Optio
         MeasureKind::Mean | MeasureKind::Likelihood => return None,
     };
     let mdp = judge.mdp;
-    if (mdp.transition_count() as u64).saturating_mul(own.steps.unwrap_or(0) / 20 + 1) <= SOLVED_UP_TO {
+    let allowance = SOLVED_UP_TO * MOST_SOLVED_IN_FULL / (judge.quantities.len() as u64).max(MOST_SOLVED_IN_FULL);
+    if (mdp.transition_count() as u64).saturating_mul(own.steps.unwrap_or(0) / 20 + 1) <= allowance {
         let effort = Effort { method: Method::LookAhead, tolerance: 1e-6, deadline: Deadline::default() };
         let extreme = |sign| judge.extreme(measure, sign, effort).map_or(Interval::EVERYTHING, |found| found.0.bounds);
         range = range.meet(match constraint.relation {

@@ -7,7 +7,7 @@ pub mod controller;
 pub mod csv;
 pub mod description;
 pub mod explain;
-mod figures;
+pub mod figures;
 pub mod gradient;
 pub mod json;
 pub mod message;

@@ -113,7 +113,9 @@ impl Checker<'_> {
                 }
             }
             "limit" => {
-                if case.is_ordinary {
+                // Where constraints let a loop pay without end, no policy is optimal.
+                let has_no_optimum = !case.constraints.is_empty() && *self.minimum == Extended::MinusInfinity;
+                if case.is_ordinary && !has_no_optimum {
                     let kind = if answer.ran_out_of_time() { Kind::OrdinaryTimeout } else { Kind::OrdinaryLimit };
                     self.fail(kind, format!("the optimum is {:?}, the bounds {:?}", self.optimum(), answer.bounds()));
                 }

@@ -3,6 +3,7 @@
 
 use super::master::{Master, Requirement, mixed};
 use super::oracle::{Column, Halt, Oracle, Priced};
+use super::seeding::seeds;
 use super::simplex::{Mixture, Simplex};
 use crate::exact::interval::Interval;
 use crate::exact::method::Method;
@@ -19,6 +20,11 @@ const MOST_NOISE: f64 = 1e-10;
 const RAY_MARGIN: f64 = 2e-11;
 /// A gap that nothing narrows is accepted up to this many times the one wanted.
 const GAPS_ACCEPTED: f64 = 1000.0;
+/// With at least so many constraints, a run that has not converged in so many rounds is given seeds.
+const LEAST_SEEDED_CONSTRAINTS: usize = 6;
+const SEEDING_ROUND: usize = 25;
+/// From this round on progress is slow, and the wider gap is accepted even though a further column would help.
+const PATIENT_ROUNDS: usize = 150;
 
 pub struct Generator<'a> {
     pub oracle: Oracle<'a>,
@@ -146,6 +152,28 @@ impl<'a> Generator<'a> {
             if is_settled || rounds == MOST_ROUNDS || master.deadline.has_passed() {
                 break mixture;
             }
+            if rounds == SEEDING_ROUND
+                && master.active.len() >= LEAST_SEEDED_CONSTRAINTS
+                && let Some(seeds) = seeds(&mut self.oracle, &master)
+            {
+                for column in seeds.columns {
+                    simplex.add(&master.entry(&column));
+                    self.columns.push(column);
+                }
+                // The multipliers bound the optimum or, where nothing is feasible, may prove that.
+                if let Ok(priced) = self.price(&master, master.objective, &seeds.prices) {
+                    proof.offer(&priced, &seeds.prices, 0.0);
+                }
+                if let Ok(priced) = self.price(&master, None, &seeds.prices)
+                    && priced.low > 0.0
+                    && !priced.assumes_free_loop
+                {
+                    is_infeasible = true;
+                    proof.assumes_free_loop = false;
+                    break Mixture { is_feasible: false, ..mixture };
+                }
+                continue;
+            }
             let (prices, wanted) = (master.prices(&mixture), self.gap * mixture.value.abs());
             let weights = weights(master.objective.filter(|_| mixture.is_feasible), &prices)
                 .filter(|_| rounds % MOST_UNPROVED != 0);
@@ -169,7 +197,7 @@ impl<'a> Generator<'a> {
                 proof.assumes_free_loop = priced.assumes_free_loop;
             }
             let open = if mixture.is_feasible { mixture.value - proof.low } else { f64::INFINITY };
-            if is_infeasible || open <= if helps { wanted } else { GAPS_ACCEPTED * wanted } {
+            if is_infeasible || open <= if helps && rounds < PATIENT_ROUNDS { wanted } else { GAPS_ACCEPTED * wanted } {
                 break mixture;
             }
             if helps {

@@ -10,6 +10,7 @@ mod master;
 mod oracle;
 mod primal;
 mod realization;
+mod seeding;
 mod simplex;
 
 use super::evaluation::{Judge, Valuation};

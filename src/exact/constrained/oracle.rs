@@ -29,6 +29,12 @@ pub struct Column {
     pub flows: Vec<Flow>,
 }
 
+impl Column {
+    fn is_finite(&self) -> bool {
+        self.values.iter().all(|value| value.1.is_finite())
+    }
+}
+
 /// The best policy for a weighted sum of the measures.
 pub struct Priced {
     /// A bound below that sum under every policy.
@@ -40,12 +46,14 @@ pub struct Priced {
 
 /// A change to the costs, for a policy that serves better than the best one.
 #[derive(Clone, Copy)]
-enum Adjustment {
+enum Adjustment<'r> {
     None,
     /// Each step costs this share of the largest cost more.
     Toll(f64),
     /// Each step costs this share of its own terms' sizes less.
     Rebate(f64),
+    /// These choices, one for each node, are free, and every other costs 1.
+    Following(&'r [usize]),
 }
 
 pub enum Halt {
@@ -136,6 +144,23 @@ impl<'a> Oracle<'a> {
         matches!(self.shape, Shape::Horizon)
     }
 
+    pub fn is_average(&self) -> bool {
+        matches!(self.shape, Shape::Average)
+    }
+
+    pub fn discount(&self) -> f64 {
+        if let Shape::Discounted(discount) = self.shape { discount } else { 1.0 }
+    }
+
+    pub fn start(&self) -> &'a [(u32, f64)] {
+        self.start
+    }
+
+    /// Whether a policy may stop at a node, since only probabilities still count and it can stay for ever.
+    pub fn may_rest(&self, node: usize) -> bool {
+        matches!(&self.shape, Shape::Stopping { resting, .. } if resting.component[node] != NONE)
+    }
+
     /// Whether a policy can stay for ever in one place or another, so that a mixture may need the toss of a coin.
     pub fn may_stay(&self) -> bool {
         matches!(self.shape, Shape::Average | Shape::Stopping { .. })
@@ -152,7 +177,6 @@ impl<'a> Oracle<'a> {
     }
 
     pub fn best(&mut self, weights: &[f64]) -> Result<Priced, Halt> {
-        let is_finite = |column: &Column| column.values.iter().all(|value| value.1.is_finite());
         self.solver.assumes_free_loop = false;
         let (low, column) = self.best_adjusted(weights, Adjustment::None)?;
         let is_unbounded = weights.iter().zip(&self.is_unbounded).any(|(&weight, &is)| weight != 0.0 && is);
@@ -161,16 +185,28 @@ impl<'a> Oracle<'a> {
         // Where steps are free, a best policy may take more of them than a double can count. A toll on each
         // finds one that is nearly as good, but the bound must be that without it.
         for toll in [1e-12, 1e-6, 1.0] {
-            if !is_finite(&priced.column) && matches!(self.shape, Shape::Stopping { .. }) {
+            if !priced.column.is_finite() && matches!(self.shape, Shape::Stopping { .. }) {
                 priced.column = self.best_adjusted(weights, Adjustment::Toll(toll))?.1;
             }
         }
-        if is_finite(&priced.column) { Ok(priced) } else { Err(Halt::Overflow) }
+        if priced.column.is_finite() { Ok(priced) } else { Err(Halt::Overflow) }
     }
 
     /// Returns the best policy where each step costs a little less, so that a loop which is nearly free pays.
     pub fn best_with_rebate(&mut self, weights: &[f64], rebate: f64) -> Result<Column, Halt> {
         Ok(self.best_adjusted(weights, Adjustment::Rebate(rebate))?.1)
+    }
+
+    /// Returns the policy that follows `rule` as closely as one that ends every total can.
+    pub fn following(&mut self, rule: &[usize]) -> Result<Column, Halt> {
+        let no_weights = vec![0.0; self.tracked.sums.len()];
+        let column = match self.shape {
+            Shape::Discounted(_) | Shape::Average => {
+                self.column(&rule.iter().map(|&choice| choice as u32).collect::<Vec<_>>(), self.discount())?
+            }
+            Shape::Stopping { .. } | Shape::Horizon => self.best_adjusted(&no_weights, Adjustment::Following(rule))?.1,
+        };
+        if column.is_finite() { Ok(column) } else { Err(Halt::Overflow) }
     }
 
     fn best_adjusted(&mut self, weights: &[f64], adjustment: Adjustment) -> Result<(f64, Column), Halt> {
@@ -189,6 +225,10 @@ impl<'a> Oracle<'a> {
             Adjustment::Toll(toll) => {
                 let largest = cost.iter().fold(1e-100, |largest, cost| cost.abs().max(largest));
                 cost.iter_mut().for_each(|cost| *cost += toll * largest);
+            }
+            Adjustment::Following(rule) => {
+                cost.fill(1.0);
+                rule.iter().for_each(|&choice| cost[choice] = 0.0);
             }
             Adjustment::Rebate(rebate) => {
                 let rebates = weighted_costs(&self.tracked.sums, weights, rebate).1;
@@ -218,7 +258,7 @@ impl<'a> Oracle<'a> {
         let (cost, slack) = weighted_costs(&self.tracked.sums, weights, 0.0);
         let problem = Costs { mdp: &self.tracked.mdp, cost: &cost, slack: &slack, start: self.start }.under(criterion);
         let (rule, discount) = (self.solver.advance(&problem)?.to_vec(), problem.discount());
-        self.column(&rule, discount).ok().filter(|column| column.values.iter().all(|value| value.1.is_finite()))
+        self.column(&rule, discount).ok().filter(Column::is_finite)
     }
 
     fn column(&mut self, rule: &[u32], discount: f64) -> Result<Column, OutOfTime> {

@@ -1,6 +1,7 @@
 //! The methods. Each proposes values and a rule, and none is believed: only a check of residuals gives bounds.
 
 mod certificate;
+pub mod interior_point;
 pub mod linear_program;
 mod modified;
 mod policy_iteration;
