@@ -158,6 +158,12 @@ pub fn proved(result: &Value, wanted: f64) {
     );
 }
 
+/// The bounds hold `wanted`, with no slack and whatever the status.
+#[track_caller]
+pub fn holds(result: &Value, wanted: f64) {
+    assert!(number(&result["bounds"][0]) <= wanted && wanted <= number(&result["bounds"][1]), "{wanted}: {result:#}");
+}
+
 #[track_caller]
 pub fn within(got: &Value, wanted: f64, distance: f64) {
     assert!((number(got) - wanted).abs() <= distance, "{got} is not within {distance} of {wanted}");

@@ -84,14 +84,47 @@ fn a_conflict_is_named_with_the_nearest_bounds() {
 fn an_optimum_that_no_stationary_policy_attains_is_said_to_be_so() {
     let both = "states a, b; actions stay, swap; transition { if action == swap { state' = 1 - state } }
         minimize average(1 + (action == swap)); constraint half: average(state == a) == 0.5";
-    let approached = solve(both);
+    let tossed = solve(both);
+    proved(&tossed, 1.0);
+    assert!(said(&tossed).contains("tosses a coin") && tossed["memory"] == 2, "{tossed:#}");
+    // Each round of the loop adds 1 to the constraint's total for nothing, and going there costs 1.
+    let detour = "states here, aside, done; actions go, loop
+        transition { if state != done { state' = if action == go then done else aside } }
+        minimize total(1 + (state == here and action == loop) - (state == aside), until = state == done)
+        constraint long: total(state == aside, until = state == done) >= 5";
+    let approached = solve(detour);
     proved(&approached, 1.0);
-    assert!(said(&approached).contains("stationary") && chance(&approached, "a", "swap") > 0.0);
-    let once = solve(
-        "states home, away; actions stay, leave; transition { if action == leave { state' = away } }
-        minimize average(state == away); constraint half: average(state == home) <= 0.5",
-    );
-    assert!(once["status"] == "limit" && said(&once).contains("stationary"));
-    near(&once["bounds"][0], 0.5, 1e-8);
-    near(&once["bounds"][1], 0.5, 1e-8);
+    assert!(said(&approached).contains("very rarely"), "{approached:#}");
+}
+
+/// A state's share is in inverse proportion to the chance of moving on, so shares differ by at most 7 to 3. The values
+/// are from SciPy's HiGHS.
+#[test]
+fn rings_with_many_constraints() {
+    for (states, constraints, cap, optimum) in
+        [(16, 8, 0.08125, 6.075), (17, 11, 0.07, 6.84), (60, 30, 0.02, 25.247826087)]
+    {
+        let mut model = format!(
+            "state s: 0..{states} - 1; actions a, b; minimize average(s)
+            transition {{ choose {{ (if action == a then 0.3 else 0.7) => s' = (s + 1) % {states}; else => stay }} }}\n"
+        );
+        model.extend((0..constraints).map(|k| format!("constraint k{k}: average(s == {k}) <= {cap}\n")));
+        for method in METHODS {
+            proved(&solve_by(&model, method), optimum);
+        }
+    }
+}
+
+#[test]
+fn out_of_time_a_value_is_the_saved_policys_or_is_left_out() {
+    let folder = Folder::with("use \"models:tandem\"; constraint crew: average(action == first) <= 0.2");
+    for seconds in [0.0, 0.02, 0.1] {
+        let result = folder.json(&format!("solve m.mdp --time-limit {seconds} --policy-out p.csv"));
+        for pointer in ["/value", "/constraints/0/value"] {
+            if let Some(value) = result.pointer(pointer) {
+                near(folder.json("evaluate m.mdp --policy p.csv").pointer(pointer).unwrap(), number(value), 1e-4);
+            }
+        }
+        assert!(number(&result["bounds"][0]) <= 10.229_626_439 && 10.229_626_437 <= number(&result["bounds"][1]));
+    }
 }

@@ -84,6 +84,16 @@ fn large_models_are_proved() {
     }
 }
 
+/// The first policy drifts to the far end, and its visits there overflow a double. The value is from the balance
+/// equations of the birth and death chain.
+#[test]
+fn a_long_queue_is_solved() {
+    let queue = "const N = 100_000; state q: 0..N = 0; action mu: 1..10
+        transition { choose { 0.45 => q' = min(q + 1, N); 0.4 + 0.01 * mu => q' = max(q - 1, 0); else => stay } }
+        minimize average(q + mu * mu)";
+    proved(&solve(queue), 58.437_856_303_347);
+}
+
 /// These are large enough for sweeps, iterative solves and sparse elimination, and have closed forms.
 #[test]
 fn large_chains_match_their_closed_forms() {

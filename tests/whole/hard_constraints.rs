@@ -136,7 +136,7 @@ fn a_rare_toss_of_a_coin_is_not_overlooked() {
         minimize average(c0)
         constraint k1: average(c1) == 6",
     );
-    assert!(result["status"] == "limit" && said(&result).contains("stationary"), "{result:#}");
+    assert!(result["status"] == "optimal" && said(&result).contains("tosses a coin"), "{result:#}");
     // With chance 6 / 2^40 go to the second state, which costs 5 a step.
     bounded(&result, 30.0 / 2f64.powi(40));
 }
