@@ -3,7 +3,7 @@
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span};
 use crate::import::{self, Format, Request};
 use crate::limits::{Limits, NESTING};
-use crate::source::{Origin, Partner, Responder, Sources, Supply};
+use crate::source::{LogKeys, Origin, Partner, Responder, Sources, Supply};
 use crate::syntax::ast::{Declaration, DeclarationKind, Name, Setting};
 use crate::syntax::parser::{parse_file, parse_setting};
 use hashbrown::HashSet;
@@ -28,6 +28,10 @@ pub struct Overrides {
     pub property: Option<String>,
     /// A log to learn from, as CSV.
     pub data: Option<std::path::PathBuf>,
+    /// The column of that log which names the unit or the episode of each row.
+    pub episode: Option<String>,
+    /// The column of that log whose numbers or dates put the rows in order.
+    pub order: Option<String>,
     /// A command for the shell that starts a program to learn from. It takes the place of any `data`.
     pub system: Option<String>,
     /// A system in this process to learn from. It takes the place of both.
@@ -164,7 +168,12 @@ pub fn load(
     };
     let (algorithms, purpose) = (named.iter().map(name).collect(), overrides.purpose.clone());
     let partner = overrides.responder.clone().map(Partner::Function).or(overrides.system.clone().map(Partner::Command));
-    let supply = partner.map(Supply::Program).or(overrides.data.clone().map(Supply::Log));
+    let keys = LogKeys { episode: overrides.episode.clone(), order: overrides.order.clone() };
+    if overrides.data.is_none() && (keys.episode.is_some() || keys.order.is_some()) {
+        let error = Diagnostic::new(Code::Usage, "`--episode` and `--order` name columns of a log, and there is none");
+        loader.diagnostics.push(error.help("pass `--data log.csv`"));
+    }
+    let supply = partner.map(Supply::Program).or(overrides.data.clone().map(|path| Supply::Log(path, keys)));
     Syntax { declarations, replaced: loader.replaced, purpose, algorithms, options, supply, ..loader.syntax }
 }
 

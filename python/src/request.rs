@@ -30,6 +30,8 @@ struct Changes {
     limits: Vec<String>,
     property: Option<String>,
     data: Option<PathBuf>,
+    episode: Option<String>,
+    order: Option<String>,
     system: Option<String>,
 }
 
@@ -72,6 +74,8 @@ impl Request {
             limits: own.limits,
             property: own.property,
             data: own.data,
+            episode: own.episode,
+            order: own.order,
             system: own.system,
         } = changes;
         files.iter().for_each(|(path, bytes)| own.shelf.put(path, &**bytes));

@@ -124,3 +124,11 @@ def test_the_manuals_examples(tmp_path, monkeypatch):
     )
     failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)
     assert failed == 0 and tried > 10 and doctest.testmod(sarl).failed == 0
+
+
+def test_a_logs_columns_are_named_beside_it_and_constants_keep_those_names(tmp_path):
+    log = tmp_path / "log.csv"
+    log.write_text("when,which,state\n2,p,1\n1,q,1\n1,p,0\n2,q,0\n3,q,1\n")
+    text = "const order = 1; states 2; minimize average(order * state)"
+    assert sarl.loads(text, data=log, episode="which", order="when").solve().steps == 3
+    assert sarl.loads(text + "; transition = uniform", order=4).solve().value == pytest.approx(2)

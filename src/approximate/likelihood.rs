@@ -6,7 +6,6 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::model::simulator::{Fault, Stream};
 use crate::outside::log::{Log, Reader};
 use crate::program::arithmetic::Word;
-use crate::program::space::Slot;
 use crate::tune::extent;
 use ndarray::{Array1, Array2, aview1};
 
@@ -20,7 +19,7 @@ const WILD: [f64; 2] = [50.0, 20.0];
 pub struct Scores<'a> {
     hmm: &'a Hmm,
     /// Its columns are what is shown, and then the action.
-    log: (&'a Log, &'a [Slot]),
+    log: &'a Log,
     reader: Reader<'a>,
     filter: Filter<'a>,
     seen: Vec<Option<Word>>,
@@ -48,10 +47,10 @@ pub struct Fit {
 }
 
 impl<'a> Scores<'a> {
-    pub fn new(hmm: &'a Hmm, log: (&'a Log, &'a [Slot])) -> Result<Self, Fault> {
+    pub fn new(hmm: &'a Hmm, log: &'a Log) -> Result<Self, Fault> {
         let count = hmm.program.params.slots.len();
         let (reader, filter, sums, products) =
-            (log.0.reader(log.1)?, Filter::new(hmm), Array1::zeros(count), Array2::zeros((count, count)));
+            (log.reader()?, Filter::new(hmm), Array1::zeros(count), Array2::zeros((count, count)));
         Ok(Self {
             hmm,
             log,
@@ -126,14 +125,14 @@ impl<'a> Scores<'a> {
 
     fn empty(&self) -> Fault {
         Box::new(
-            Diagnostic::new(Code::Data, format!("`{}` has no rows", self.log.0.name()))
+            Diagnostic::new(Code::Data, format!("`{}` has no rows", self.log.name()))
                 .help("write one reading on each line, under the header"),
         )
     }
 
     pub fn fit(mut self, params: &[f64], left_out: &'a [u64]) -> Result<Fit, Fault> {
         let (most, mut least, mut others) =
-            ((self.log.0.rows / 200).clamp(1, 100) as usize, Vec::<(f64, u64)>::new(), [0.0; 3]);
+            ((self.log.rows / 200).clamp(1, 100) as usize, Vec::<(f64, u64)>::new(), [0.0; 3]);
         self.place(params);
         self.left_out = left_out;
         while let Some(log) = self.row()? {
@@ -167,7 +166,7 @@ impl Field for Scores<'_> {
         for _ in 0..samples {
             let mut log = self.row()?;
             if log.is_none() {
-                self.reader = self.log.0.reader(self.log.1)?;
+                self.reader = self.log.reader()?;
                 log = self.row()?;
             }
             into.values[0] += log.ok_or_else(|| self.empty())? / samples as f64;

@@ -1,6 +1,6 @@
 //! The commands and their own options.
 
-use super::options::{Changes, Files, Method, Report, Runs, Steps, count, duration};
+use super::options::{Changes, Files, LogColumns, Method, Report, Runs, Steps, count, duration};
 use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -258,6 +258,8 @@ pub struct Evaluate {
     /// A log, to give its likelihood
     #[arg(long, value_name = "F.csv")]
     pub data: Option<PathBuf>,
+    #[command(flatten)]
+    pub keys: LogColumns,
     /// Set `tolerance` or, where the value has to be simulated, `steps`
     #[arg(long, value_name = "KEY=VALUE")]
     pub option: Vec<String>,

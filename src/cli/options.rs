@@ -47,6 +47,8 @@ pub struct Steps {
     /// Learn from a log with the columns that `simulate` writes; `-` is standard input
     #[arg(long, value_name = "F.csv")]
     data: Option<PathBuf>,
+    #[command(flatten)]
+    keys: LogColumns,
     /// Learn from a program that answers one JSON object a line
     #[arg(long, value_name = "COMMAND", conflicts_with = "data")]
     system: Option<String>,
@@ -54,7 +56,24 @@ pub struct Steps {
 
 impl Steps {
     pub fn onto(&self, overrides: Overrides) -> Overrides {
-        Overrides { data: self.data.clone(), system: self.system.clone(), ..overrides }
+        self.keys.onto(Overrides { data: self.data.clone(), system: self.system.clone(), ..overrides })
+    }
+}
+
+/// How the rows of a log are grouped and ordered.
+#[derive(Args)]
+pub struct LogColumns {
+    /// The log's column that names the unit or the episode of each row
+    #[arg(long, value_name = "COLUMN", requires = "data")]
+    episode: Option<String>,
+    /// The log's column of numbers or dates that puts the rows in order
+    #[arg(long, value_name = "COLUMN", requires = "data")]
+    order: Option<String>,
+}
+
+impl LogColumns {
+    pub fn onto(&self, overrides: Overrides) -> Overrides {
+        Overrides { episode: self.episode.clone(), order: self.order.clone(), ..overrides }
     }
 }
 

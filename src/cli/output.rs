@@ -25,7 +25,8 @@ impl Output {
         let name = path.display().to_string();
         let output =
             Self { path: if path.is_file() { path.canonicalize().unwrap_or(path.into()) } else { path.into() }, name };
-        let is_log = matches!(supply, Some(Supply::Log(log)) if log.canonicalize().is_ok_and(|log| log == output.path));
+        let is_log =
+            matches!(supply, Some(Supply::Log(log, _)) if log.canonicalize().is_ok_and(|log| log == output.path));
         if inputs.has_file(&output.path) || is_log {
             return Err(Diagnostic::new(
                 Code::Output,

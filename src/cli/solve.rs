@@ -59,6 +59,7 @@ pub fn solve(arguments: &Solve, console: &Console) -> Result<Exit, Error> {
 pub fn evaluate(arguments: &Evaluate, console: &Console) -> Result<Exit, Error> {
     let overrides =
         Overrides { data: arguments.data.clone(), ..arguments.changes.overrides(Some("auto"), &arguments.option) };
+    let overrides = arguments.keys.onto(overrides);
     console.watch.limit(arguments.time_limit);
     let mut model = check(load(&arguments.file, &overrides)?)?;
     let evaluation = Evaluation::of(&mut model, arguments.policy.as_deref())?;

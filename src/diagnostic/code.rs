@@ -68,6 +68,8 @@ codes! {
     Slow = "W012",
     Lenient = "W013",
     Lost = "W014",
+    LogRows = "W017",
+    Labels = "W018",
 }
 
 impl Code {

@@ -30,7 +30,7 @@ const EXAMINING: u64 = 100_000_000;
 
 fn scores<'a>(model: &'a Model, hmm: &'a Hmm) -> Result<Scores<'a>, Fault> {
     match model.supplied.as_ref().map(|supplied| &supplied.provider) {
-        Some(Provider::Log(log, columns)) => Scores::new(hmm, (log, columns)),
+        Some(Provider::Log(log)) => Scores::new(hmm, log),
         _ => unreachable!("the plan has found a log"),
     }
 }

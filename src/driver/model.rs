@@ -63,6 +63,7 @@ pub fn check(source: Source) -> Result<Model, Error> {
     diagnostics.extend(
         supplied.as_ref().filter(|_| !lowered.program.has_likelihood()).and_then(|supplied| apart(&supplied.program)),
     );
+    diagnostics.extend(supplied.iter().filter_map(Supplied::log).flat_map(|log| log.warnings.clone()));
     watch::begin("preparing");
     Ok(Model {
         sources,

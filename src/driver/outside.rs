@@ -9,6 +9,7 @@ use crate::learn::listed::Source;
 use crate::learn::runner::{Budget, Job, Learnt};
 use crate::model::simulator::stream;
 use crate::outside::protocol::Session;
+use crate::outside::recorded::Recorded;
 use crate::outside::supplied::{Provider, Supplied};
 use crate::outside::table::{Feed, Outside};
 use crate::report::solution::{Answer, FEW_STEPS};
@@ -32,9 +33,10 @@ pub fn learn(
     // The last step of an episode takes no row, and the whole log is to be read.
     let is_stretched = episodes.is_some() && supplied.log().is_some_and(|log| log.rows == budget.steps);
     let budget = &Budget { steps: budget.steps * if is_stretched { 2 } else { 1 }, ..*budget };
+    let first_warnings = OnceLock::new();
     let learnt = runs::each(model, run, answer, |seed| {
         let feed = match &supplied.provider {
-            Provider::Log(log, columns) => Feed::Log(Box::new(log.reader(columns)?)),
+            Provider::Log(log) => Feed::Log(Box::new(Recorded::new(log.reader()?, &supplied.program))),
             Provider::Program(command) => Feed::Program(Box::new(Session::start(
                 command,
                 &supplied.program,
@@ -48,6 +50,7 @@ pub fn learn(
         let job = Job { goal: &learning.goal, layout: &layout, system: &mut system, start: &start, budget, rng };
         let learnt = learning.method.learn_on_trajectory(job);
         let steps = system.taken.iter().sum();
+        first_warnings.get_or_init(|| system.warnings());
         first_taken.get_or_init(|| system.taken);
         Ok((Learnt { steps, ..learnt }, system.fault))
     })?;
@@ -57,6 +60,7 @@ pub fn learn(
             "a step is a row with an action and then the next row, whose `step`, if there is that column, is one more",
         ));
     }
+    answer.diagnostics.extend(first_warnings.into_inner().unwrap_or_default());
     answer.taken = first_taken.into_inner().unwrap_or_default();
     let (program, thin) = (&model.lowered.program, answer.thin(tables));
     let entry = |&(state, choice, steps): &(usize, usize, u64)| {

@@ -7,6 +7,7 @@ pub mod log;
 pub mod opened;
 mod peer;
 pub mod protocol;
+pub mod recorded;
 pub mod supplied;
 pub mod table;
 pub mod veiled;

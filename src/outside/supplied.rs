@@ -1,6 +1,6 @@
 //! A log or a command, held against the model that is to learn from it.
 
-use super::log::Log;
+use super::log::{Log, LogFile, Variables};
 use super::opened::opened;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::limits::Limits;
@@ -12,8 +12,7 @@ use crate::source::{Partner, Supply};
 
 #[derive(Debug)]
 pub enum Provider {
-    /// With the columns that are read from it.
-    Log(Log, Vec<Slot>),
+    Log(Box<Log>),
     Program(Partner),
 }
 
@@ -35,11 +34,14 @@ impl Supplied {
         }
         let (provider, program) = match supply {
             Supply::Program(command) => (Provider::Program(command.clone()), opened(program.clone(), |_| false)?),
-            Supply::Log(path) if program.has_likelihood() => {
-                let columns = [&program.shown().slots[..], &program.actions.slots].concat();
-                (Provider::Log(Log::open(path, &columns, limits)?, columns), program.clone())
+            Supply::Log(path, keys) if program.has_likelihood() => {
+                let states = &program.shown().slots;
+                let variables =
+                    Variables { states, actions: &program.actions.slots, costs: &[], takes_transitions: false };
+                let log = Log::new(LogFile::open(path, &variables, limits)?, &variables, keys, limits)?;
+                (Provider::Log(Box::new(log)), program.clone())
             }
-            Supply::Log(_) if let Some(slot) = program.observations.slots.first() => {
+            Supply::Log(..) if let Some(slot) = program.observations.slots.first() => {
                 let message = "a log cannot show what another policy on observations would have met";
                 return refusal(
                     message,
@@ -47,22 +49,23 @@ impl Supplied {
                     "use `--system`; or estimate the model first, with `maximize likelihood`",
                 );
             }
-            Supply::Log(path) => {
-                let log = Log::open(path, &Self::columns(program, &program.given.slots), limits)?;
-                let program = opened(program.clone(), |name| log.has_column(name))?;
+            Supply::Log(path, keys) => {
+                let file = LogFile::open(path, &Self::variables(program, &program.given.slots), limits)?;
+                let program = opened(program.clone(), |name| file.has_column(name))?;
                 let costs = &program.given.slots[..program.given.slots.len() - program.states.slots.len()];
-                (Provider::Log(log, Self::columns(&program, costs)), program)
+                let log = Log::new(file, &Self::variables(&program, costs), keys, limits)?;
+                (Provider::Log(Box::new(log)), program)
             }
         };
         Ok(Self { provider, routines: Routines::compile(&program), program })
     }
 
-    fn columns(program: &Program, costs: &[Slot]) -> Vec<Slot> {
-        [&program.states.slots[..], &program.actions.slots, costs].concat()
+    fn variables<'a>(program: &'a Program, costs: &'a [Slot]) -> Variables<'a> {
+        Variables { states: &program.states.slots, actions: &program.actions.slots, costs, takes_transitions: true }
     }
 
     pub fn log(&self) -> Option<&Log> {
-        if let Provider::Log(log, _) = &self.provider { Some(log) } else { None }
+        if let Provider::Log(log) = &self.provider { Some(log) } else { None }
     }
 
     /// In a message.

@@ -1,7 +1,8 @@
 //! A log or a running program as a `System`, over the states and choices of a listed model.
 
-use super::log::Reader;
 use super::protocol::Session;
+use super::recorded::Recorded;
+use crate::diagnostic::Diagnostic;
 use crate::learn::listed::Episodes;
 use crate::learn::system::{Moved, System};
 use crate::model::Routines;
@@ -18,8 +19,7 @@ const MEND: &str = "mend the `transition`, or remove it to learn without grading
 
 pub enum Feed<'a> {
     Program(Box<Session>),
-    /// Its columns are the state, the action, and the costs that are given.
-    Log(Box<Reader<'a>>),
+    Log(Box<Recorded<'a>>),
 }
 
 pub struct Outside<'a> {
@@ -31,8 +31,7 @@ pub struct Outside<'a> {
     /// For each measure, whether it has an amount; and those amounts.
     has_amount: Vec<bool>,
     raw: Vec<f64>,
-    /// Of a log: the row before and its line, what is given of the step to come, and the learner's next state.
-    row: (Vec<Option<Word>>, u64),
+    /// Of a log: what is given of the step to come, and the learner's next state.
     given: Vec<Word>,
     ahead: Option<usize>,
     /// Steps into the episode.
@@ -59,12 +58,19 @@ impl<'a> Outside<'a> {
             feed,
             has_amount: program.measures().map(|measure| measure.amount.is_some()).collect(),
             raw: vec![0.0; routines.step.amounts.len()],
-            row: (Vec::new(), 0),
             given: Vec::new(),
             ahead: None,
             age: 0,
             taken: vec![0; tables.mdp.choice_count()],
             fault: None,
+        }
+    }
+
+    /// What was suspect in a log's steps.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        match &self.feed {
+            Feed::Log(log) => log.warnings(),
+            Feed::Program(_) => Vec::new(),
         }
     }
 
@@ -80,7 +86,8 @@ impl<'a> Outside<'a> {
         match (self.tables.states.find_point(&self.simulator.state), &mut self.feed) {
             (Some(state), _) => Ok(state),
             (None, Feed::Program(session)) => Err(session.refuse(UNREACHED, MEND)),
-            (None, Feed::Log(reader)) => {
+            (None, Feed::Log(log)) => {
+                let reader = &log.reader;
                 let state = quoted(&self.program.states.describe(&self.simulator.state));
                 Err(Box::new(reader.fault(reader.line(), format!("the state is {state}, {UNREACHED}"), MEND)))
             }
@@ -94,37 +101,18 @@ impl<'a> Outside<'a> {
         self.told_state()
     }
 
-    /// Reads on to the next pair of rows that make a step, and gives its state and choice.
+    /// Reads on to the log's next step, and gives its state and choice.
     fn recorded(&mut self) -> Result<Option<(usize, usize)>, Fault> {
-        let Feed::Log(reader) = &mut self.feed else { return Ok(None) };
-        let (program, states) = (self.program, self.program.states.slots.len());
-        let costs = states + program.actions.slots.len();
-        while let Some(record) = reader.next()? {
-            let (before, line) = &self.row;
-            // A row with no action is the last of its run.
-            let is_step = record.follows && (states == costs || before[states..costs].iter().any(Option::is_some));
-            let mut lacking = record.values[..states].iter().position(Option::is_none).map(|at| (at, None));
-            if is_step {
-                lacking = before.iter().position(Option::is_none).map(|at| (at, Some(*line))).or(lacking);
-                self.given.clear();
-                self.given.extend(before[costs..].iter().chain(&record.values[..states]).flatten());
-                self.simulator
-                    .state
-                    .iter_mut()
-                    .chain(&mut self.simulator.action)
-                    .zip(before.iter().flatten())
-                    .for_each(|(own, &word)| *own = word);
+        let Feed::Log(log) = &mut self.feed else { return Ok(None) };
+        let program = self.program;
+        while log.advance()? {
+            let (reader, line) = (&log.reader, log.line);
+            let mut words = log.words();
+            for (variable, word) in self.simulator.state.iter_mut().chain(&mut self.simulator.action).zip(&mut words) {
+                *variable = word;
             }
-            self.row.0.clear();
-            self.row.0.extend(record.values);
-            let line = std::mem::replace(&mut self.row.1, reader.line());
-            if let Some((at, line)) = lacking {
-                let message = format!("`{}` has no value", reader.name(at));
-                let help = "fill it in, or remove the row: with a column `step`, the rows around a gap are not taken for a step";
-                return Err(Box::new(reader.fault(line.unwrap_or(reader.line()), message, help)));
-            } else if !is_step {
-                continue;
-            }
+            self.given.clear();
+            self.given.extend(words);
             let named = || quoted(&program.states.describe(&self.simulator.state));
             let Some(state) = self.tables.states.find_point(&self.simulator.state) else {
                 return Err(Box::new(reader.fault(line, format!("the state is {}, {UNREACHED}", named()), MEND)));
@@ -160,6 +148,12 @@ impl<'a> Outside<'a> {
             *amount = if has_amount { raw.next().copied().unwrap_or(0.0) } else { 0.0 };
         }
         self.taken[choice] += 1;
+        if let Feed::Log(log) = &mut self.feed
+            && self.program.is_whole
+            && !self.tables.mdp.successors(choice).any(|successor| successor == entered)
+        {
+            log.note_impossible();
+        }
         Ok(entered)
     }
 

@@ -22,6 +22,9 @@ pub struct Row {
     pub span: Span,
 }
 
+/// A header is looked for among so many rows. Those above it are a title.
+pub const MOST_TITLE_ROWS: usize = 50;
+
 const DELIMITERS: [u8; 5] = *b"\t;|, ";
 
 /// A cell kept as text takes about this much, with the copies that are made of it.
@@ -110,6 +113,12 @@ impl<'a> Grid<'a> {
         }
     }
 
+    /// Sets the decimal mark, unless the cells show one.
+    pub fn default_to_decimal_mark(&mut self, mark: char) {
+        let shown = *self.decimal_mark.get_or_init(|| self.find_decimal_mark());
+        self.decimal_mark = OnceCell::from(shown.or(Some(mark)));
+    }
+
     /// The mark that every cell which can be read only one way agrees on.
     fn find_decimal_mark(&self) -> Option<char> {
         let cells = self.rows().flat_map(|row| row.cells);
@@ -195,7 +204,14 @@ fn delimiter_of(text: &str) -> u8 {
     let is_sound = |delimiter: u8| {
         // `0,9 0,1` has a decimal comma: cut at the comma, it would leave a cell of two numbers.
         let two_numbers = |cell: &String| cell.contains(' ') && cell.split_whitespace().all(is_number);
-        delimiter != b',' || !sample.front().is_some_and(|line| cells(line, b',').iter().any(two_numbers))
+        let last = sample.front().map_or(Vec::new(), |line| cells(line, b','));
+        // Under a header with commas, such a cell is one number with a space after its thousands.
+        let is_header = |(line, _): (&str, Span)| {
+            let names = cells(line, b',');
+            let is_name = |name: &String| name.starts_with(char::is_alphabetic) && !name.contains(' ');
+            names.len() == last.len() && names.len() > 1 && names.iter().all(is_name)
+        };
+        delimiter != b',' || !last.iter().any(two_numbers) || records(0, text, 0).take(MOST_TITLE_ROWS).any(is_header)
     };
     let wide = |delimiter: u8| sample.front().is_some_and(|line| cells(line, delimiter).len() > 1);
     let candidates = DELIMITERS.into_iter().filter(|&delimiter| is_sound(delimiter));
@@ -214,7 +230,7 @@ pub fn is_number(cell: &str) -> bool {
 }
 
 /// The number in a cell, where `mark` comes before the decimals and the other mark groups thousands.
-fn number(cell: &str, mark: char) -> Option<f64> {
+pub fn number(cell: &str, mark: char) -> Option<f64> {
     let grouping = if mark == '.' { ',' } else { '.' };
     // Accounts put a negative number in brackets.
     if let Some(inside) =
@@ -222,7 +238,7 @@ fn number(cell: &str, mark: char) -> Option<f64> {
     {
         return number(inside, mark).map(|x| -x);
     }
-    if cell.is_ascii() && !cell.contains([',', '%', '/', '\'']) && !cell.contains(grouping) {
+    if cell.is_ascii() && !cell.contains([',', '%', '/', '\'', ' ']) && !cell.contains(grouping) {
         return cell.parse().ok().filter(|x: &f64| !x.is_nan());
     }
     if let Some(percent) = cell.strip_suffix('%').filter(|percent| !percent.contains('%')) {
@@ -232,7 +248,7 @@ fn number(cell: &str, mark: char) -> Option<f64> {
     if let Some((above, below)) = cell.split_once('/').filter(|(_, below)| !below.contains('/')) {
         return Some(number(above.trim(), mark)? / number(below.trim(), mark)?).filter(|x| x.is_finite());
     }
-    let is_grouping = |c: char| c == grouping || matches!(c, '\u{a0}' | '\u{202f}' | '\u{2009}' | '\'' | '’');
+    let is_grouping = |c: char| c == grouping || matches!(c, ' ' | '\u{a0}' | '\u{202f}' | '\u{2009}' | '\'' | '’');
     let text = cell.replace(['−', '–'], "-");
     let (whole, decimals) = text.split_once(mark).unwrap_or((&text, ""));
     if whole.contains(is_grouping) {

@@ -1,6 +1,7 @@
 //! Files: finding, reading and decoding them, and the map from spans back to their text.
 //! No other module reads a file.
 
+pub mod date;
 mod decode;
 pub mod grid;
 pub mod library;
@@ -33,8 +34,15 @@ pub enum Origin {
 /// Where steps come from, in place of the model's own simulator.
 #[derive(Clone, Debug)]
 pub enum Supply {
-    Log(PathBuf),
+    Log(PathBuf, LogKeys),
     Program(Partner),
+}
+
+/// The columns of a log that name each row's unit and give its time, as the user spelt them.
+#[derive(Clone, Debug)]
+pub struct LogKeys {
+    pub episode: Option<String>,
+    pub order: Option<String>,
 }
 
 /// What answers the lines of the protocol for running programs.

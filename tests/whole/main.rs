@@ -22,6 +22,7 @@ mod learning;
 mod library;
 mod likelihood;
 mod limits;
+mod log_layouts;
 mod logs;
 mod manual;
 mod mutation;

@@ -17,6 +17,7 @@ fn every_code_has_a_wrong_example_and_its_mended_form() {
     folder.write("holes.csv", "0.9,0.1\n,1\n");
     folder.write("full.csv", "0.9,0.1\n0,1\n");
     folder.write("waiting.csv", format!("state,action\n{}", "idle,wait\nbusy,wait\n".repeat(40)));
+    folder.write("fleet.csv", "week,machine,state\n1,a,0\n1,b,1\n2,a,1\n2,b,0\n3,a,0\n3,b,1\n");
     let (index, sections): (_, Vec<&str>) = (folder.run("explain").out, manual.split("\n## ").skip(1).collect());
     assert_eq!(
         index.lines().collect::<Vec<_>>(),

@@ -238,6 +238,10 @@ def recipe(
     files: Mapping[str, bytes] | None = None,
     **more: object,
 ) -> Recipe:
+    # These two name a log's columns only beside a log, since a model may have constants of the same names.
+    columns = {
+        key: more.pop(key) for key in ("episode", "order") if data is not None and isinstance(more.get(key), str)
+    }
     changes = {
         "set": assignments({**(constants or {}), **more}),
         "objective": objective,
@@ -246,6 +250,7 @@ def recipe(
         "limits": assignments(limits),
         "data": None if data is None else str(Path(data).absolute()),
         "system": system if isinstance(system, str) else None,
+        **columns,
     }
     return Recipe(os.fspath(file), changes, files or {}, system if callable(system) else None).gathered()
 
@@ -253,9 +258,9 @@ def recipe(
 def load(file: str | os.PathLike[str], constants: Mapping[str, object] | None = None, **changes: Any) -> Model:
     """Reads and checks a path or `models:NAME`, in any format that `sarl` takes.
 
-    `objective`, `constraints`, `property`, `limits`, `data` and `system` are as on the command line. `files` maps paths
-    to bytes that are read in place of the disk's. Any other keyword overrides a constant, as an entry of `constants`
-    does.
+    `objective`, `constraints`, `property`, `limits`, `data` and `system` are as on the command line, and so are
+    `episode` and `order` beside `data`. `files` maps paths to bytes that are read in place of the disk's. Any other
+    keyword overrides a constant, as an entry of `constants` does.
     """
     return Model(recipe(file, constants, **changes))
 
