@@ -1,5 +1,6 @@
 //! The checker's state, and the order of its work.
 
+use super::data::Doubts;
 use super::resolve::{Unused, resolve};
 use super::salvage::{Gaps, salvage};
 use super::symbols::{Symbols, Text, defined_name, duplicate};
@@ -48,6 +49,7 @@ pub struct Checker<'a, 'b> {
     /// Whether nothing has been left to a log or a running program.
     pub is_whole: bool,
     pub rescaled: Rescaled,
+    pub doubts: Doubts,
     pub has_allow: bool,
     steps: u64,
     elements: u64,
@@ -93,6 +95,7 @@ impl<'a, 'b> Checker<'a, 'b> {
             given: Space::default(),
             is_whole: true,
             rescaled: Rescaled::default(),
+            doubts: Doubts::default(),
             has_allow: text.with_keyword("allow").next().is_some(),
             steps: 0,
             elements: 0,
@@ -126,6 +129,7 @@ impl<'a, 'b> Checker<'a, 'b> {
         let algorithms = self.algorithms();
 
         self.rescaled.warn(self.diagnostics);
+        self.doubts.warn(self.diagnostics);
         self.require_something();
         self.warn_of_unused();
         self.space(Role::State).and(self.space(Role::Action)).and(self.space(Role::Param)).ok()?;

@@ -1,12 +1,30 @@
 //! `csv("file")` and `npy("file")`.
 
 use super::checker::Checker;
-use super::value::{Array, Type, Value};
-use crate::diagnostic::{Checked, Code, Diagnostic, Span, words};
+use super::value::{Array, Store, Type, Value};
+use crate::diagnostic::{Checked, Code, Diagnostic, Diagnostics, Span, words};
 use crate::program::graph::Term;
 use crate::source::matrix::{self, Data, positions};
 use crate::source::npy;
 use crate::syntax::ast::{Expr, ExprKind};
+use std::rc::Rc;
+
+/// Warnings about the labels of data files, held back until it is known how each array is used.
+#[derive(Default)]
+pub struct Doubts(Vec<(Rc<Store>, Diagnostic)>);
+
+impl Doubts {
+    /// An array that has the very shape which a table needs was read as it was meant.
+    pub fn settle(&mut self, array: &Array) {
+        if array.axis == 0 {
+            self.0.retain(|(store, _)| !Rc::ptr_eq(store, &array.store));
+        }
+    }
+
+    pub fn warn(&mut self, diagnostics: &mut Diagnostics) {
+        diagnostics.extend(self.0.drain(..).map(|(_, warning)| warning));
+    }
+}
 
 impl Checker<'_, '_> {
     pub fn data(&mut self, is_csv: bool, argument: &Expr, span: Span) -> Checked<Value> {
@@ -35,11 +53,21 @@ impl Checker<'_, '_> {
             })
         };
         let value = match read {
-            Ok(data) => self.spend(0, data.values.len() as u64, span).map(|()| value(data)),
+            Ok(data) => self.admit(data, span),
             Err(diagnostic) => self.diagnostics.fail(diagnostic.label(span, "read here")),
         };
         self.files.insert(span, value.clone());
         value
+    }
+
+    fn admit(&mut self, mut data: Data, span: Span) -> Checked<Value> {
+        self.spend(0, data.values.len() as u64, span)?;
+        let doubts = std::mem::take(&mut data.doubts);
+        let value = value(data);
+        if let Value::Array(array) = &value {
+            self.doubts.0.extend(doubts.into_iter().map(|doubt| (array.store.clone(), doubt.label(span, "read here"))));
+        }
+        Ok(value)
     }
 
     /// Puts each axis whose labels are a variable's values in the order of those, so that a position means the
@@ -71,7 +99,7 @@ impl Checker<'_, '_> {
 }
 
 fn value(data: Data) -> Value {
-    let Data { values, integers, is_bool, labels, rows } = data;
+    let Data { values, integers, is_bool, labels, rows, .. } = data;
     let is_whole = |x: &f64| x.fract() == 0.0 && x.abs() < 9e15;
     // Text does not say its type, so a CSV file of whole numbers holds integers.
     let (terms, ty): (Vec<Term>, Type) = match integers {

@@ -154,6 +154,7 @@ impl<'a> Checker<'a, '_> {
             Value::Array(array) if array.shape() == wanted || is_flat_file(array) => array,
             _ => return self.wrong_shape(value, &sides, span),
         };
+        self.doubts.settle(array);
         let height = rows.map_or(1, |side| side.size);
         let mut terms =
             Array2::from_shape_vec((height, columns.size), self.terms_as(value, ty, span)?).or(Err(Reported))?;

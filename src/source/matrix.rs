@@ -1,5 +1,6 @@
 //! A CSV file as an array of numbers, told apart from its title, header and row labels.
 
+use super::date;
 use super::grid::{Grid, Row, is_missing, is_number, require_room};
 use crate::diagnostic::{Code, Diagnostic, Span, words};
 use crate::limits::Limits;
@@ -15,10 +16,15 @@ pub struct Data {
     pub labels: Vec<Vec<String>>,
     /// Where each row of the last axis stands, if the file is text.
     pub rows: Vec<Span>,
+    /// Warnings of numbers that may as well be labels as data.
+    pub doubts: Vec<Diagnostic>,
 }
 
 /// Corner cells that say the first column names the rows.
 const CORNERS: [&str; 8] = ["from", "to", "state", "states", "index", "id", "row", "#"];
+
+/// Those that spreadsheets and data frames put above a mere count of the rows.
+const ROW_NUMBERS: [&str; 5] = ["", "index", "row", "#", "unnamed: 0"];
 
 fn fault(message: String, span: Span, help: &str) -> Diagnostic {
     Diagnostic::new(Code::Data, message).label(span, "in this row").help(help)
@@ -83,6 +89,23 @@ impl<'a> Sheet<'a> {
             || (column.len() == heads.len() && heads.len() > 1 && is_count(heads))
     }
 
+    /// If the first column holds only numbers, one that it holds twice. Labels cannot repeat.
+    fn repeated_number(&self, first: usize, limits: &Limits) -> Result<Option<String>, Diagnostic> {
+        let mut seen = hashbrown::HashSet::new();
+        let mut repeated = None;
+        for mut row in self.rows_from(first) {
+            let cell = row.cells.swap_remove(0);
+            if !is_number(&cell) {
+                return Ok(None);
+            }
+            if repeated.is_none() {
+                require_room(seen.len(), "the column of labels", row.span, limits)?;
+                repeated = seen.replace(cell);
+            }
+        }
+        Ok(repeated)
+    }
+
     fn has_row_labels(&self, header: Option<&Row>, first: usize, width: usize) -> bool {
         let column = || self.first_column(first);
         let announced = header.is_some_and(|header| {
@@ -106,7 +129,15 @@ pub fn read(file: u32, text: &str, limits: &Limits, are_names: impl Fn(&[String]
     };
     let above = first.checked_sub(1).and_then(|above| sheet.rows_from(above).next());
     let header = above.filter(|row| row.cells.len() == width || (row.cells.len() + 1 == width && width > 2));
-    let labelled = usize::from(width > 1 && sheet.has_row_labels(header.as_ref(), first, width));
+    let mut doubts = Vec::from_iter(header.as_ref().and_then(doubt_about_header));
+    let mut has_row_labels = width > 1 && sheet.has_row_labels(header.as_ref(), first, width);
+    if has_row_labels && let Some(repeated) = sheet.repeated_number(first, limits)? {
+        has_row_labels = false;
+        let message = format!("the first column is read as data, since {} is in it twice", words::quoted(&repeated));
+        let help = "its heading suggests row labels: if they are, label each row once; if not, give it another heading";
+        doubts.push(Diagnostic::new(Code::Labels, message).label(top, "the first row").help(help));
+    }
+    let labelled = usize::from(has_row_labels);
     let (mut values, mut row_labels, mut spans) = (Vec::new(), Vec::new(), Vec::new());
     for mut row in sheet.rows_from(first) {
         if row.cells.len() != width {
@@ -128,6 +159,10 @@ pub fn read(file: u32, text: &str, limits: &Limits, are_names: impl Fn(&[String]
         spans.extend((width > 1 || spans.is_empty()).then_some(row.span));
     }
     let (height, width) = (values.len() / (width - labelled), width - labelled);
+    if has_row_labels {
+        doubts.extend(row_labels.last().and_then(|label| doubt_about_total(label, *spans.last()?)));
+        doubts.extend(doubt_about_row_labels(&row_labels, header.as_ref(), width, top, &are_names));
+    }
     let mut column_labels =
         header.map_or(Vec::new(), |mut row| row.cells.split_off(row.cells.len().saturating_sub(width)));
     // A list may have a word for the column of labels too.
@@ -142,7 +177,64 @@ pub fn read(file: u32, text: &str, limits: &Limits, are_names: impl Fn(&[String]
         column_labels = listed_above(width, labelled).unwrap_or(column_labels);
     }
     let values = Array2::from_shape_vec((height, width), values).unwrap_or_default();
-    Ok(arrange(values, [row_labels, column_labels], spans))
+    Ok(Data { doubts, ..arrange(values, [row_labels, column_labels], spans) })
+}
+
+/// Warns of a first row with numbers that was taken for the header only because they count its columns.
+fn doubt_about_header(header: &Row) -> Option<Diagnostic> {
+    let (corner, heads) = header.cells.split_first()?;
+    if is_corner(corner) || heads.is_empty() || !heads.iter().all(|cell| is_number(cell)) {
+        return None;
+    }
+    let warning = Diagnostic::new(Code::Labels, "the numbers of this row are read as column labels, and not as data")
+        .label(header.span, "taken for the header");
+    Some(warning.help("if it is the header, write `from` in its first cell; if it is data, put a header above it"))
+}
+
+/// Warns of a spreadsheet's row of sums below the data.
+fn doubt_about_total(label: &str, row: Span) -> Option<Diagnostic> {
+    if !["total", "totals", "sum", "grand_total"].contains(&loosely(label).as_str()) {
+        return None;
+    }
+    let warning = Diagnostic::new(Code::Labels, format!("the last row, {}, is read as data", words::quoted(label)));
+    Some(warning.label(row, "part of the array").help("remove it, or start its line with `#`"))
+}
+
+/// Warns of numbers that were taken for row labels, unless the rest of the file bears that out. The table has `width`
+/// columns beside them.
+fn doubt_about_row_labels(
+    labels: &[String],
+    header: Option<&Row>,
+    width: usize,
+    top: Span,
+    are_names: impl Fn(&[String]) -> bool,
+) -> Option<Diagnostic> {
+    if 2 * labels.iter().filter(|label| is_quantity(label)).count() <= labels.len() {
+        return None;
+    }
+    let cells = header.map_or(&[][..], |row| &row.cells);
+    let (corner, heads) = cells.split_at(cells.len().saturating_sub(width));
+    let corner = corner.first().map_or("", String::as_str);
+    let is_matrix = !heads.is_empty() && (are_names(heads) || heads.iter().all(|cell| is_number(cell)));
+    let is_row_number = is_count(labels) && ROW_NUMBERS.contains(&corner.to_lowercase().as_str());
+    let indexes_vector = width == 1 && is_count(labels) && labels.iter().any(|label| label == "0");
+    if is_matrix || is_row_number || indexes_vector {
+        return None;
+    }
+    let column = if corner.is_empty() { String::new() } else { format!(", {},", words::quoted(corner)) };
+    let message = format!("the first column{column} is read as row labels, so index 0 is the column after it");
+    let help = if labels.iter().any(|label| is_number(label)) {
+        "to keep its numbers, give it another heading, such as `key`; if it only counts the rows, give it none"
+    } else {
+        "to keep its numbers, write them without units or currency signs"
+    };
+    Some(Diagnostic::new(Code::Labels, message).label(top, "the first row").help(help))
+}
+
+/// A number, perhaps with a currency sign or a unit: `5`, `$5` or `5 kg`, but not `s5`, `0-4` or a date.
+fn is_quantity(cell: &str) -> bool {
+    let digits = cell.trim_matches(|c: char| !c.is_ascii_digit());
+    is_number(cell) || (!cell.starts_with(char::is_alphabetic) && is_number(digits) && date::parse(cell).is_none())
 }
 
 fn not_a_number(cell: &str, span: Span, may_be_header: bool) -> Diagnostic {
@@ -219,7 +311,14 @@ impl Data {
 /// Puts numbered rows and columns in order, gives columns the order of rows with the same labels, and makes a
 /// single row or column a vector.
 fn arrange(values: Array2<f64>, labels: [Vec<String>; 2], rows: Vec<Span>) -> Data {
-    let mut data = Data { values: values.into_dyn(), integers: None, is_bool: false, labels: labels.into(), rows };
+    let mut data = Data {
+        values: values.into_dyn(),
+        integers: None,
+        is_bool: false,
+        labels: labels.into(),
+        rows,
+        doubts: Vec::new(),
+    };
     for axis in 0..2 {
         if data.labels[axis].len() != data.values.len_of(Axis(axis)) {
             data.labels[axis].clear();

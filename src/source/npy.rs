@@ -46,7 +46,7 @@ pub fn read(bytes: &[u8]) -> Result<Data, String> {
     if values.iter().any(|x| x.is_nan()) {
         return Err("it holds NaN".into());
     }
-    Ok(Data { values, integers, is_bool: kind == b'b', labels: Vec::new(), rows: Vec::new() })
+    Ok(Data { values, integers, is_bool: kind == b'b', labels: Vec::new(), rows: Vec::new(), doubts: Vec::new() })
 }
 
 /// The bytes, if their header is short and flat. The library trusts its length and parses it recursively.

@@ -108,6 +108,34 @@ fn labels_follow_named_indices_and_tables() {
     assert!(said(&folder.json("solve m.mdp")).contains("other way round"));
 }
 
+#[test]
+fn a_first_column_of_numbers_is_never_dropped_in_silence() {
+    let read = |text: &str, cost: &str| {
+        let folder =
+            Folder::with(format!("states 2; const t = csv(\"t.csv\"); transition = uniform; minimize average({cost})"));
+        folder.write("t.csv", text);
+        folder.json("solve m.mdp")
+    };
+    for (text, cost, value, is_doubtful) in [
+        ("from,to,time\n0,1,4\n0,2,2\n", "t[1][1]", 2.0, true),
+        ("id,x,y\n7,1,4\n9,2,3\n", "t[1][1]", 3.0, true),
+        ("state,x,y\n0,1,4\n1,2,3\n", "t[1][1]", 3.0, true),
+        ("km/h,x,y\n0.5,1,4\n1.5,2,3\n", "t[1][1]", 3.0, true),
+        ("price,x,y\n$5,1,4\n$6,2,3\n", "t[1][1]", 3.0, true),
+        ("a,0,1\nb,1,4\nc,2,3\n", "t[1][1]", 3.0, true),
+        ("from,0,1\n0,1,4\n1,2,3\nTotal,3,7\n", "len(t)", 3.0, true),
+        ("key,x,y\n7,1,4\n9,2,3\n", "t[1][0]", 9.0, false),
+        ("from,0,1\n0,1,4\n1,2,3\n", "t[1][1]", 3.0, false),
+        (",x,y\n0,1,4\n1,2,3\n", "t[1][1]", 3.0, false),
+        ("state,price\n1,3\n0,5\n", "t[1]", 3.0, false),
+        ("id,price\n1,3\n2,5\n", "t", 4.0, false),
+    ] {
+        let result = read(text, cost);
+        proved(&result, value);
+        assert_eq!(said(&result).contains("W018"), is_doubtful, "{text}\n{result:#}");
+    }
+}
+
 fn npy(descriptor: &str, is_fortran: bool, shape: &str, data: impl IntoIterator<Item = u8>) -> Vec<u8> {
     let header = format!(
         "{{'descr': '{descriptor}', 'fortran_order': {}, 'shape': {shape}, }}",
