@@ -178,6 +178,12 @@ impl<'a> Checker<'a, '_> {
                 return Ok(self.at(span).switch(index.term, order.into_iter().map(Term::count).collect()));
             }
         }
+        if let Type::Named(list) = index.ty
+            && self.symbols.lists.is_declared(list)
+        {
+            let first = *array.store.indexed_by.borrow_mut().entry(array.axis).or_insert(list);
+            self.warn_if_counted_differently(first, list, span);
+        }
         self.coerce_integer(index, span)
     }
 

@@ -165,14 +165,31 @@ impl<'a> Checker<'a, '_> {
     }
 
     fn expand(&mut self, at: usize, call: &'a Call, span: Span) -> Checked<Value> {
-        let DeclarationKind::Function(_, parameters, body) = &self.text.declarations[at].kind else {
+        let DeclarationKind::Function(_, parameters, _) = &self.text.declarations[at].kind else {
             return Err(Reported);
         };
         if call.arguments.len() != parameters.len() || !call.named.is_empty() {
             self.require_arguments(call, &parameters.iter().map(|name| &*name.text).collect::<Vec<_>>().join(", "))?;
         }
-        let arguments: Vec<Checked<Value>> = call.arguments.iter().map(|argument| self.evaluate(argument)).collect();
+        let mut arguments: Vec<Checked<Value>> =
+            call.arguments.iter().map(|argument| self.evaluate(argument)).collect();
         self.values[at].clone()?;
+        let heading = match self.heading_parameter(parameters) {
+            Some(position) => self.number_heading(&mut arguments[position], call.arguments[position].span)?,
+            None => None,
+        };
+        let value = self.apply_function(at, arguments, span)?;
+        match heading {
+            Some(heading) if call.function.text == "turned" => self.name_heading(value, &heading, span),
+            _ => Ok(value),
+        }
+    }
+
+    /// The value of the function that is declared at a position.
+    fn apply_function(&mut self, at: usize, arguments: Vec<Checked<Value>>, span: Span) -> Checked<Value> {
+        let DeclarationKind::Function(_, parameters, body) = &self.text.declarations[at].kind else {
+            return Err(Reported);
+        };
         let scalar =
             |argument: &Checked<Value>| if let Ok(Value::Scalar(scalar)) = argument { Some(*scalar) } else { None };
         let key = arguments.iter().map(scalar).collect::<Option<Vec<Scalar>>>().map(|scalars| (at, scalars));

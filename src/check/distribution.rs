@@ -120,6 +120,11 @@ impl<'a> Checker<'a, '_> {
                         "write an array, as in `[0.2, 0.8]`",
                     );
                 }
+                if let Value::Array(array) = &value
+                    && let Some(list) = self.list_to_tell_apart(array.labels(0))
+                {
+                    ty = Type::Named(list);
+                }
                 self.terms_as(&value, Type::Real, first.span)?
             }
             _ => {

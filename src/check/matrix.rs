@@ -25,7 +25,7 @@ pub struct Matrix<'s> {
 
 /// How a matrix picks a column.
 pub enum Picks {
-    /// The present row's own.
+    /// The one with the present row's name or, where the names differ, its position.
     Same(Term),
     /// Any of so many.
     Uniform(usize),
@@ -59,8 +59,11 @@ impl<'a> Checker<'a, '_> {
         if self.is_word(expr, "uniform") {
             return Ok(Picks::Uniform(width));
         } else if self.is_word(expr, "identity") {
-            if rows.is_some_and(|side| side.size == width) {
-                return Ok(Picks::Same(row));
+            if let Some(side) = rows.filter(|side| side.size == width) {
+                return Ok(Picks::Same(match side.namesakes_on(matrix.columns) {
+                    Some(columns) => self.at(span).switch(row, columns.into_iter().map(Term::count).collect()),
+                    None => row,
+                }));
             }
             let message = "`identity` is square, and this table is not";
             return self.error(Code::Shape, span, message, "not square", "write the table out");

@@ -15,6 +15,7 @@ mod expectation;
 mod expression;
 mod fold;
 mod glossary;
+mod heading;
 mod matrix;
 mod named;
 mod objective;

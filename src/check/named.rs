@@ -4,8 +4,9 @@
 use super::checker::Checker;
 use super::symbols::{Symbol, defined_name};
 use super::value::{Scalar, Type};
-use crate::diagnostic::{Checked, Code, Span, words};
+use crate::diagnostic::{Checked, Code, Diagnostic, Span, words};
 use crate::program::graph::{Op, Source, Term};
+use crate::source::matrix::positions;
 use hashbrown::HashMap;
 use std::sync::Arc;
 
@@ -54,7 +55,7 @@ impl NameLists {
         self.lists[list as usize].positions.get(name).copied()
     }
 
-    fn is_declared(&self, list: u32) -> bool {
+    pub fn is_declared(&self, list: u32) -> bool {
         self.lists[list as usize].declared
     }
 
@@ -64,6 +65,19 @@ impl NameLists {
 
     pub fn overlap(&self, a: u32, b: u32) -> bool {
         a == b || self.names(a).iter().any(|name| self.position(b, name).is_some())
+    }
+
+    /// The list itself if it is declared, or else the first declared one that holds all of its names, if any does.
+    pub fn home(&self, list: u32) -> u32 {
+        if self.is_declared(list) { list } else { self.homes(list).first().copied().unwrap_or(list) }
+    }
+
+    /// A name that two declared lists have at different positions.
+    fn misplaced(&self, a: u32, b: u32) -> Option<&String> {
+        if a == b || !self.is_declared(a) || !self.is_declared(b) {
+            return None;
+        }
+        self.names(a).iter().find(|name| self.position(b, name).is_some_and(|at| Some(at) != self.position(a, name)))
     }
 
     /// The declared lists that hold all of these names.
@@ -161,6 +175,32 @@ impl Checker<'_, '_> {
         let help =
             format!("`{name}` is a value of `{}`: compare that variable, or write a number", self.variable_with(list));
         self.mismatch(&self.describe_type(subject.ty), value.ty, span, help)
+    }
+
+    /// Warns where values of two lists are counted together, though the lists put a name in different places.
+    pub fn warn_if_counted_differently(&mut self, a: u32, b: u32, span: Span) {
+        let lists = &self.symbols.lists;
+        let Some(name) = lists.misplaced(a, b) else { return };
+        let place = |list: u32| {
+            let holders = self.symbols.list_of.iter().filter(|&(_, &other)| other == list);
+            let variable = holders.map(|(&at, _)| at).min().and_then(|at| defined_name(self.text.declarations[at]));
+            let position = lists.position(list, name).unwrap_or_default();
+            format!("{position} as a value of `{}`", variable.map_or("state", |name| name.text.as_str()))
+        };
+        let warning = Diagnostic::new(Code::Labels, format!("`{name}` counts as {}, but as {}", place(a), place(b)))
+            .label(span, "counted by position")
+            .help("declare the names that they share in the same order, or map one list to the other with `match`");
+        self.diagnostics.push_once(warning);
+    }
+
+    /// The list that labels these entries, if several variables have those names in different orders. A position among
+    /// the entries then means nothing by itself.
+    pub fn list_to_tell_apart(&self, labels: &[String]) -> Option<u32> {
+        let lists = &self.symbols.lists;
+        let declared = self.symbols.list_of.values().copied();
+        let alike: Vec<u32> = declared.filter(|&list| positions(labels, lists.names(list)).is_some()).collect();
+        let is_in_order = |&list: &u32| positions(labels, lists.names(list)).is_some_and(|order| order.is_sorted());
+        if alike.iter().all(is_in_order) { None } else { alike.into_iter().filter(is_in_order).min() }
     }
 
     /// Whether `name` is a named value.

@@ -54,6 +54,10 @@ impl<'a> Checker<'a, '_> {
                     (self.translate(left.0.term, a, list, left.1)?, self.translate(right.0.term, b, list, right.1)?);
                 (Scalar::integer(a), Scalar::integer(b))
             }
+            (Operator::Subtract, Type::Named(a), Type::Named(b)) => {
+                self.warn_if_counted_differently(a, b, span);
+                (self.coerce_number(left.0, left.1)?, self.coerce_number(right.0, right.1)?)
+            }
             _ => (self.coerce_number(left.0, left.1)?, self.coerce_number(right.0, right.1)?),
         };
         use Opcode::*;

@@ -9,7 +9,7 @@ use crate::program::Formula;
 use crate::program::arithmetic::Opcode;
 use crate::program::graph::Term;
 use crate::program::law::{MOST_SLACK, QUIET_SLACK};
-use crate::program::space::Space;
+use crate::program::space::{Domain, Space};
 use crate::source::matrix::{loosely, positions};
 use crate::syntax::ast::{Expr, ExprKind, Operator, Role};
 use ndarray::{Array2, Axis};
@@ -24,6 +24,15 @@ pub struct Side {
 impl Side {
     fn name(&self, position: usize) -> String {
         self.space.describe(&self.space.point(position as u64))
+    }
+
+    /// For each of its values, the position of that name on another side, if that has the same names in another order.
+    pub fn namesakes_on(&self, other: &Side) -> Option<Vec<usize>> {
+        let is_named = |side: &Side| matches!(&side.space.slots[..], [only] if matches!(only.domain, Domain::Named(_)));
+        if !is_named(self) || !is_named(other) {
+            return None;
+        }
+        positions(&other.keys(), &self.keys()).filter(|order| !order.is_sorted())
     }
 
     fn keys(&self) -> Vec<String> {

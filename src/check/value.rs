@@ -51,6 +51,8 @@ pub struct Store {
     pub labels: Vec<Vec<String>>,
     /// The graph's copy of a run of elements, by its start and length.
     pub lists: RefCell<HashMap<(usize, usize), u32>>,
+    /// For each axis that named values have indexed by position, the list of the first.
+    pub indexed_by: RefCell<HashMap<usize, u32>>,
 }
 
 /// An array, or what is left of one after some indices.
@@ -68,7 +70,15 @@ pub struct Array {
 impl Array {
     pub fn new(terms: Vec<Term>, shape: Vec<usize>, ty: Type, rows: Vec<Span>, labels: Vec<Vec<String>>) -> Self {
         let window = 0..terms.len();
-        let store = Rc::new(Store { terms, shape, ty, rows, labels, lists: RefCell::default() });
+        let store = Rc::new(Store {
+            terms,
+            shape,
+            ty,
+            rows,
+            labels,
+            lists: RefCell::default(),
+            indexed_by: RefCell::default(),
+        });
         Self { store, axis: 0, window, offset: Term::Integer(0) }
     }
 

@@ -26,6 +26,7 @@ mod log_layouts;
 mod logs;
 mod manual;
 mod mutation;
+mod named_values;
 mod pages;
 mod parameters;
 mod populations;
