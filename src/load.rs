@@ -1,12 +1,12 @@
 //! A model's declarations: its file's, those it takes in by `use`, and those given as flags.
 
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span};
-use crate::import::{self, Format, Request};
+use crate::import::{self, Format, Request, TypedConstant};
 use crate::limits::{Limits, NESTING};
 use crate::source::{LogKeys, Origin, Partner, Responder, Sources, Supply};
 use crate::syntax::ast::{Declaration, DeclarationKind, Name, Setting};
 use crate::syntax::parser::{parse_file, parse_setting};
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 
 /// Changes to a model from outside its file, each spelt as on the command line.
 #[derive(Clone, Debug, Default)]
@@ -79,6 +79,8 @@ pub struct Syntax {
     pub translation: String,
     /// Our name and the file's, for each named value that we cannot spell as it does.
     pub spellings: Vec<(String, String)>,
+    /// The constants to which that language gives a type.
+    pub typed_constants: HashMap<String, TypedConstant>,
 }
 
 /// Kinds of which the using file's replace the used file's.
@@ -231,6 +233,7 @@ impl Loader<'_> {
             return vec![missing("use", Span::new(file, 0..0))];
         };
         self.syntax.spellings.extend(imported.spellings);
+        self.syntax.typed_constants.extend(imported.typed_constants);
         self.syntax.translation += if is_printed { &imported.text } else { "" };
         imported.declarations
     }

@@ -194,7 +194,9 @@ impl<'a, 'b> Checker<'a, 'b> {
         let declaration = self.text.declarations[at];
         let value = match &declaration.kind {
             _ if self.symbols.rejected.contains(&at) => Err(Reported),
-            Const(name, value) => self.constant(self.text.set.get(&*name.text).unwrap_or(&value), "a `const`"),
+            Const(name, value) => self
+                .constant(self.text.set.get(&*name.text).unwrap_or(&value), "a `const`")
+                .and_then(|value| self.require_declared_type(&name.text).map(|()| value)),
             Let(_, value) => self.evaluate(value),
             Function(_, parameters, _) => self.parameters(parameters),
             Variable(variable) => self.variable(at, variable),

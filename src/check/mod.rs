@@ -9,6 +9,7 @@ mod call;
 mod checker;
 mod data;
 mod decision;
+mod declared;
 mod distribution;
 mod dynamics;
 mod expectation;

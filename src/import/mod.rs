@@ -13,9 +13,10 @@ pub use names::Names;
 use crate::diagnostic::Diagnostics;
 use crate::limits::Limits;
 use crate::source::{Origin, Sources};
-use crate::syntax::ast::{Declaration, Setting};
+use crate::syntax::ast::{Declaration, Expr, Name, Setting};
 use crate::syntax::parser::parse_file;
 use crate::syntax::print;
+use hashbrown::HashMap;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -41,6 +42,23 @@ pub struct Imported {
     pub text: String,
     /// For each named value that we cannot spell as the file does: our name and the file's.
     pub spellings: Vec<(String, String)>,
+    /// By our names.
+    pub typed_constants: HashMap<String, TypedConstant>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ConstantType {
+    Int,
+    Double,
+    Bool,
+}
+
+/// A constant as its file declares it, for the checker to hold its value against its type.
+#[derive(Debug)]
+pub struct TypedConstant {
+    pub name: Name,
+    pub ty: ConstantType,
+    pub value: Expr,
 }
 
 impl Format {
@@ -79,18 +97,19 @@ impl Format {
     ) -> Option<Imported> {
         let name = crate::diagnostic::words::excerpt(&sources.origin(file).name(), 200);
         if self == Self::Prism {
-            let (declarations, remarks) = prism::read(file, request.set, request.property, sources, diagnostics)?;
+            let model = prism::read(file, request.set, request.property, sources, diagnostics)?;
             let text = if request.is_printed {
-                format!("# From PRISM: {name}\n{remarks}\n{}", print::declarations(&declarations))
+                format!("# From PRISM: {name}\n{}\n{}", model.text, print::declarations(&model.declarations))
             } else {
                 String::new()
             };
-            return Some(Imported { declarations, text, ..Imported::default() });
+            return Some(Imported { text, ..model });
         }
         let mut model = cassandra::read(file, sources.text(file), limits, diagnostics)?;
         model.discount = model.discount.filter(|_| !request.has_objective);
         let (text, spellings) = model.text(&format!("Cassandra's format: {name}"));
         let own = sources.add(Origin::Given(format!("{name}, in our language")), &text);
-        Some(Imported { declarations: parse_file(own, sources.text(own), limits, diagnostics), text, spellings })
+        let declarations = parse_file(own, sources.text(own), limits, diagnostics);
+        Some(Imported { declarations, text, spellings, ..Imported::default() })
     }
 }

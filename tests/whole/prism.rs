@@ -89,6 +89,59 @@ fn modules_compose_as_the_manual_says() {
 }
 
 #[test]
+fn a_renaming_reaches_functions_and_formulas() {
+    for (definitions, next, renaming, value) in [
+        ("", "floor(1.5)", "floor=ceil", 2),
+        ("", "min(1, 3) + max(0, 2)", "min=max, max=min", 3),
+        ("", "func(mod, 3, 2)", "mod=pow", 9),
+        ("", "round(1.7)", "floor=ceil", 2),
+        ("formula f = floor(1.5);", "f", "floor=ceil", 2),
+        ("formula f = 1; formula g = 7;", "f", "f=g", 7),
+        ("formula f = 1; formula g = 7; formula h = f + 1;", "h", "f=g", 8),
+    ] {
+        let model = format!(
+            "dtmc {definitions} module one a : [0..9]; [go] a=0 -> (a'={next}); endmodule
+            module two = one [a=b, {renaming}] endmodule"
+        );
+        proved(&ask(&model, &format!("P=? [ F b={value} ]")), 1.0);
+    }
+    for (renaming, says) in
+        [("floor=flor", "not a function"), ("floor=min", "2 arguments"), ("flor=ceil", "nothing is renamed")]
+    {
+        let model = format!(
+            "dtmc module one a : [0..9]; [] a=0 -> (a'=floor(1.5)); endmodule module two = one [a=b, {renaming}] endmodule"
+        );
+        assert!(said(&ask(&model, "P=? [ F b=1 ]")).contains(says), "{renaming}");
+    }
+}
+
+#[test]
+fn a_value_must_have_its_declared_type() {
+    let run = |constant: &str, variable: &str, next: &str, flags: &str| {
+        let model = format!("dtmc {constant} module m x : {variable}; [] x=0 -> (x'={next}); endmodule");
+        Folder::with(model).json(&format!("solve m.mdp --property 'P=? [ F x=1 ]' {flags}"))
+    };
+    for (constant, flags) in [
+        ("const int K = 2.5;", ""),
+        ("const K = 2.5;", ""),
+        ("const N = 5; const int K = N/2;", ""),
+        ("const int K;", "--set K=2.5"),
+        ("const int K = true;", ""),
+        ("const double K;", "--set K=true"),
+        ("const double K = 1 < 2;", ""),
+        ("const bool K = 1;", ""),
+        ("const bool K;", "--set K=0.5"),
+    ] {
+        let result = run(constant, "[0..1]", "1", flags);
+        assert!(result["ok"] == false && said(&result).contains("the constant `K`"), "{constant}: {result:#}");
+    }
+    for (variable, next) in [("[0..1] init 0.5", "1"), ("[0..1.5]", "1"), ("[0..1]", "1/2"), ("[0..1]", "x+0.5")] {
+        assert_eq!(run("", variable, next, "")["ok"], false, "{variable}, {next}");
+    }
+    proved(&run("const int K = 4/2; const double p = 1; const bool b = p > 0;", "[0..K]", "b ? 1 : 0", ""), 1.0);
+}
+
+#[test]
 fn what_has_no_method_is_refused_by_name() {
     let module = "module m x : [0..1]; [] true -> (x'=1); endmodule";
     for (model, property, words) in [

@@ -1,4 +1,4 @@
-//! PRISM's expressions as ours. A quoted label stays a text.
+//! PRISM's expressions as ours. A quoted label stays a text, and a call keeps PRISM's function.
 
 use super::Rule;
 use crate::diagnostic::{Code, Diagnostic, Span, words};
@@ -179,24 +179,8 @@ impl Reader {
     fn call(self, pair: Pair<Rule>, depth: usize) -> Result<Expr, Diagnostic> {
         let (at, mut all) = (At(self.span(&pair)), parts(pair));
         let function = all.next().map_or("", |own| own.as_str());
-        let mut arguments = all.map(|own| self.nested(own, depth)).collect::<Result<Vec<Expr>, _>>()?;
-        let wanted = if matches!(function, "floor" | "ceil" | "round") { 1 } else { 2 };
-        if arguments.len() < wanted || (arguments.len() > wanted && !matches!(function, "min" | "max")) {
-            let message =
-                format!("`{function}` takes {}, but has {}", words::count(wanted, "argument"), arguments.len());
-            return Err(Diagnostic::new(Code::Arguments, message)
-                .label(at.0, "in this call")
-                .help("see PRISM's manual, under built-in functions"));
-        }
-        let (one, mut next) = (|function, own| at.call(function, vec![own], Vec::new()), || arguments.remove(0));
-        Ok(match function {
-            "pow" => at.binary(next(), Operator::Power, next()),
-            "mod" => at.binary(next(), Operator::Modulo, next()),
-            "log" => at.binary(one("log", next()), Operator::Divide, one("log", next())),
-            // A half goes up, even below 0.
-            "round" => one("floor", at.binary(next(), Operator::Add, at.real(0.5))),
-            _ => at.call(function, arguments, Vec::new()),
-        })
+        let arguments = all.map(|argument| self.nested(argument, depth)).collect::<Result<Vec<Expr>, _>>()?;
+        Ok(at.call(function, arguments, Vec::new()))
     }
 }
 

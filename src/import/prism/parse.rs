@@ -3,6 +3,7 @@
 use super::expression::{Reader, describe, parts, require_shallow};
 use super::{Grammar, Rule};
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span};
+use crate::import::ConstantType;
 use crate::import::unexpected::unexpected;
 use crate::syntax::ast::{Expr, Name};
 use crate::syntax::build::At;
@@ -11,7 +12,7 @@ use pest::iterators::Pair;
 
 pub struct Constant {
     pub name: Name,
-    pub is_real: bool,
+    pub ty: ConstantType,
     pub value: Option<Expr>,
 }
 
@@ -188,11 +189,13 @@ impl Model {
             Rule::constant => {
                 let first = usize::from(all[0].as_rule() != Rule::name);
                 let value = (all.len() > first + 1).then(|| expression(first + 1)).transpose()?;
-                self.constants.push(Constant {
-                    name: name(first),
-                    is_real: first == 1 && !["int", "bool"].contains(&all[0].as_str()),
-                    value,
-                });
+                // A constant with no type is an integer.
+                let ty = match if first == 0 { "int" } else { all[0].as_str() } {
+                    "int" => ConstantType::Int,
+                    "bool" => ConstantType::Bool,
+                    _ => ConstantType::Double,
+                };
+                self.constants.push(Constant { name: name(first), ty, value });
             }
             Rule::formula => self.formulas.push((name(0), expression(1)?)),
             Rule::label => self.labels.push((name(0), expression(1)?)),

@@ -1,9 +1,11 @@
 //! PRISM's names as ours, with renaming. It has separate spaces for variables, labels, rewards and actions, and we have one.
 
+use super::functions;
 use super::parse::Model;
 use crate::diagnostic::{Code, Diagnostic, words};
 use crate::import::Names;
 use crate::syntax::ast::{Expr, ExprKind};
+use crate::syntax::build::At;
 use hashbrown::HashMap;
 use std::cell::Cell;
 
@@ -100,16 +102,17 @@ impl<'m> Scope<'m> {
         };
         match &expr.kind {
             ExprKind::Name(name) => {
-                // A formula is put in before the renaming, which so reaches inside it.
+                if let Some(other) = renaming.get(&**name) {
+                    expr.kind = other.kind.clone();
+                    return Ok(true);
+                }
+                // A formula that is not itself renamed is put in first, so that the renaming reaches inside it.
                 if let Some(&body) = self.formulas.get(&**name).filter(|_| !renaming.is_empty()) {
                     let mut body = body.clone();
                     if self.translate(&mut body, renaming, depth + 1)? {
                         expr.kind = body.kind;
                         return Ok(true);
                     }
-                } else if let Some(other) = renaming.get(&**name) {
-                    expr.kind = other.kind.clone();
-                    return Ok(true);
                 }
                 expr.kind = ExprKind::Name(
                     self.values
@@ -125,8 +128,24 @@ impl<'m> Scope<'m> {
             }
             _ => {}
         }
-        children(expr)
-            .into_iter()
-            .try_fold(false, |is_reached, child| Ok(self.translate(child, renaming, depth + 1)? || is_reached))
+        let mut is_reached = false;
+        for child in children(expr) {
+            is_reached |= self.translate(child, renaming, depth + 1)?;
+        }
+        if let ExprKind::Call(call) = &mut expr.kind {
+            // A variable may share a function's name, and then a renaming means the variable.
+            let is_variable = self.values.contains_key(&*call.function.text);
+            let renamed = if is_variable { None } else { renaming.get(&*call.function.text) };
+            let function = renamed.and_then(Expr::as_name).unwrap_or(&call.function.text);
+            let Some(function) = functions::NAMES.into_iter().find(|&known| known == function) else {
+                let message = format!("`{}` is renamed to `{function}`, which is not a function", call.function.text);
+                return Err(Diagnostic::new(Code::UnknownName, message)
+                    .label(renamed.map_or(expr.span, |new| new.span), "unknown function")
+                    .help(words::suggest(function, functions::NAMES)));
+            };
+            is_reached |= renamed.is_some();
+            *expr = functions::call(function, std::mem::take(&mut call.arguments), At(expr.span))?;
+        }
+        Ok(is_reached)
     }
 }

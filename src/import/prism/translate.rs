@@ -5,9 +5,11 @@
 //! that are enabled are equally likely.
 
 use super::exclusion::Prover;
+use super::functions;
 use super::parse::{Branch, Command, Model, Module, Reward, Variable};
 use super::scope::{Renaming, Scope};
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span, words};
+use crate::import::{ConstantType, TypedConstant};
 use crate::syntax::ast::{
     self, Arm, Assignment, Body, Case, Declaration, DeclarationKind, Domain, Expr, ExprKind, Name, Number, Operator,
     Role, Setting, Statement,
@@ -31,6 +33,8 @@ pub struct Translation<'m, 'd> {
     pub scope: Scope<'m>,
     pub diagnostics: &'d mut Diagnostics,
     pub declarations: Vec<Declaration>,
+    /// By our names.
+    pub typed_constants: HashMap<String, TypedConstant>,
     /// With our names.
     pub variables: Vec<Variable>,
     /// Our name for each reward structure.
@@ -49,12 +53,15 @@ impl<'m, 'd> Translation<'m, 'd> {
             scope: Scope::new(model),
             diagnostics,
             declarations,
+            typed_constants: HashMap::new(),
             variables,
             rewards,
             first_states: At(model.span).integer(0),
             prover,
             is_sound: true,
         };
+        own.require_distinct("module", model.modules.iter().map(|module| &module.name));
+        own.require_distinct("reward structure", model.rewards.iter().map(|(name, _)| name));
         own.constants(set);
         let globals = own.variables(&model.globals, &Renaming::new());
         let modules: Vec<Vec<Command>> = model.modules.iter().map(|module| own.module(module, &globals)).collect();
@@ -121,11 +128,14 @@ impl<'m, 'd> Translation<'m, 'd> {
                 continue;
             };
             let (name, at) = (At(constant.name.span).name(&self.scope.values[&*constant.name.text]), At(value.span));
+            let typed = TypedConstant { name: constant.name.clone(), ty: constant.ty, value: value.clone() };
+            self.typed_constants.insert(name.text.clone(), typed);
+            let is_real = constant.ty == ConstantType::Double;
             let value = match value.kind {
-                ExprKind::Number(Number::Integer(n)) if constant.is_real => at.real(n as f64),
+                ExprKind::Number(Number::Integer(n)) if is_real => at.real(n as f64),
                 ExprKind::Number(_) => value,
                 ExprKind::Chain(_, ref rest) if rest.iter().any(|own| own.0 == Operator::Divide) => value,
-                _ if constant.is_real => at.binary(at.real(1.0), Operator::Multiply, value),
+                _ if is_real => at.binary(at.real(1.0), Operator::Multiply, value),
                 _ => value,
             };
             self.prover.constants.insert(name.text.clone(), value.clone());
@@ -202,7 +212,10 @@ impl<'m, 'd> Translation<'m, 'd> {
                             .help("keep one"),
                     );
                 }
-                renaming.insert(&old.text, At(new.span).word(self.scope.values.get(&*new.text).unwrap_or(&new.text)));
+                self.review_renaming(old, new, base);
+                let is_value = self.scope.values.contains_key(&*old.text);
+                let ours = if is_value { self.scope.values.get(&*new.text) } else { None };
+                renaming.insert(&old.text, At(new.span).word(ours.unwrap_or(&new.text)));
             }
         }
         let own = self.variables(&base.variables, &renaming);
@@ -232,6 +245,41 @@ impl<'m, 'd> Translation<'m, 'd> {
             Command { action, guard: self.expr(&command.guard, &renaming), branches, span: command.span }
         };
         base.commands.iter().map(command).collect()
+    }
+
+    /// Warns of a renaming that PRISM refuses, and of one that can change nothing.
+    fn review_renaming(&mut self, old: &Name, new: &Name, base: &Module) {
+        let actions = base.commands.iter().filter_map(|command| command.action.as_ref());
+        let is_action = actions.clone().any(|action| action.text == old.text);
+        if self.model.formulas.iter().any(|(name, _)| name.text == old.text) {
+            let message = format!("the formula `{}` is replaced by `{}`, which PRISM refuses", old.text, new.text);
+            let help =
+                "PRISM expands formulas before it renames: rename the variables and constants that this one reads";
+            self.diagnostics.push(Diagnostic::new(Code::Lenient, message).label(old.span, "a formula").help(help));
+        } else if !is_action && !self.scope.values.contains_key(&*old.text) && !functions::NAMES.contains(&&*old.text) {
+            let is_other_action = |command: &Command| command.action.as_ref().is_some_and(|name| name.text == old.text);
+            if self.model.modules.iter().flat_map(|module| &module.commands).any(is_other_action) {
+                return;
+            }
+            let mut known: Vec<&str> =
+                self.scope.values.keys().copied().chain(actions.map(|name| &*name.text)).collect();
+            known.sort_unstable();
+            let warning =
+                Diagnostic::new(Code::Lenient, format!("nothing is called `{}`, so nothing is renamed", old.text))
+                    .label(old.span, "unknown name");
+            self.diagnostics.push(warning.help(words::suggest(&old.text, known)));
+        }
+    }
+
+    /// Of two with one name, a property or a copy would silently take the first.
+    fn require_distinct(&mut self, what: &str, names: impl Iterator<Item = &'m Name>) {
+        let mut seen = HashMap::new();
+        for name in names.filter(|name| !name.text.is_empty()) {
+            if let Some(first) = seen.insert(&name.text, name.span) {
+                let error = Diagnostic::new(Code::Duplicate, format!("the {what} `{}` is declared twice", name.text));
+                self.fail(error.label(name.span, "again here").label(first, "first here").help("rename one of them"));
+            }
+        }
     }
 
     fn moves(&mut self, modules: &[Vec<Command>]) -> Option<Vec<Move>> {
