@@ -69,12 +69,8 @@ impl Format {
                 .map(|line| line.split('#').next().unwrap_or_default().split("//").next().unwrap_or_default().trim())
                 .filter(|line| !line.is_empty())
         };
-        let is_heading =
-            |line: &str, words: &[&str]| line.split_once(':').is_some_and(|(word, _)| words.contains(&word.trim()));
         let first = lines().next()?;
-        if is_heading(first, &["discount", "values", "states", "actions", "observations", "start", "T"])
-            && lines().any(|line| is_heading(line, &["discount", "values", "T"]))
-        {
+        if cassandra::is_format_of(lines()) {
             return Some(Self::Cassandra);
         }
         let words = |line| str::split(line, |c: char| !c.is_alphanumeric() && c != '_' && c != '"');

@@ -47,6 +47,49 @@ fn each_form_of_entry_and_of_start_is_read() {
 }
 
 #[test]
+fn a_start_may_list_states() {
+    // Nothing moves, and `a`, `b` and `c` are worth 2, 4 and 12.
+    for (start, value) in
+        [("start: a b", 3.0), ("start: c\na", 7.0), ("start include: *", 6.0), ("start: a\nstart: c", 12.0)]
+    {
+        let body = "T: go identity\nR: go : a : * 1\nR: go : b : * 2\nR: go : c : * 6";
+        proved(&solve(&format!("discount: 0.5\nvalues: reward\nstates: a b c\nactions: go\n{start}\n{body}")), value);
+    }
+}
+
+#[test]
+fn a_sign_is_a_token_of_its_own() {
+    for (pay, value) in [
+        ("R: go : * : * - 1", -2.0),
+        ("R: go : * : * + 1.5", 3.0),
+        ("R: go : * : * - # a loss\n 1e-1", -0.2),
+        ("R: go : 0 : 0-4", -4.0),
+        ("R: go\n- 1 - 2\n+ 3 -\n4", -5.0),
+        ("R: go\n-1e+0-2+3-4", -5.0),
+    ] {
+        proved(&solve(&format!("{HEAD}T: go identity\n{pay}\n")), value);
+    }
+}
+
+#[test]
+fn the_last_of_a_repeated_heading_counts() {
+    for (again, value) in [("discount: 0.75", 4.0), ("values: cost", 2.0), ("states: b a c", 2.0), ("actions: 2", 2.0)]
+    {
+        let result = solve(&format!("{HEAD}{again}\nT: * identity\nR: * : * : * 1\n"));
+        proved(&result, value);
+        let heading = again.split(':').next().unwrap();
+        assert!(said(&result).contains(&format!("`{heading}` is given twice")), "{result:#}");
+    }
+}
+
+#[test]
+fn line_ends_mean_nothing() {
+    let text = "states : 1 actions : 1 values : reward discount : 0.5 T : 0 identity R : 0 : 0 : 0 1";
+    proved(&solve(text), 2.0);
+    proved(&solve(&text.replace(' ', "\n")), 2.0);
+}
+
+#[test]
 fn a_reward_is_weighed_by_the_observation_after_the_move() {
     let text =
         format!("{HEAD}observations: x y\nT: go : * : b 1\nO: go : a\n1 0\nO: go : b\n0.25 0.75\nR: go : * : * : y 4");

@@ -58,12 +58,55 @@ fn describe(rule: Rule) -> Option<&'static str> {
     })
 }
 
-/// Each number of a run, with its place.
+/// Whether some lines, without their comments, are in this format. Line ends mean nothing in it.
+pub fn is_format_of<'t>(lines: impl Iterator<Item = &'t str>) -> bool {
+    let pieces = lines.flat_map(str::split_whitespace).flat_map(|word| word.split_inclusive(':'));
+    let tokens = pieces.flat_map(|piece| match piece.strip_suffix(':') {
+        Some(word) => [word, ":"],
+        None => [piece, ""],
+    });
+    let mut tokens = tokens.filter(|token| !token.is_empty()).peekable();
+    let Some(mut previous) = tokens.next() else { return false };
+    let opens = match tokens.peek() {
+        Some(&":") => HEADINGS.contains(&previous) || ["start", "T"].contains(&previous),
+        Some(&("include" | "exclude")) => previous == "start",
+        _ => false,
+    };
+    opens
+        && tokens
+            .any(|token| ["discount", "values", "T"].contains(&std::mem::replace(&mut previous, token)) && token == ":")
+}
+
+/// A text without its leading white space and comments.
+fn after_gap(mut text: &str) -> &str {
+    while let Some(comment) = text.trim_start().strip_prefix('#') {
+        text = comment.split_once('\n').map_or("", |(_, rest)| rest);
+    }
+    text.trim_start()
+}
+
+/// A number's text from its first digit or point.
+fn unsigned(text: &str) -> &str {
+    after_gap(text.strip_prefix(['+', '-']).unwrap_or(text))
+}
+
+/// Each number of a run, with its sign and its place.
 fn numbers<'t>(word: Word<'t>) -> impl Iterator<Item = Word<'t>> {
-    let tokens = word.text.split('\n').flat_map(|line| line.split('#').next().unwrap_or_default().split_whitespace());
-    tokens.map(move |text| {
-        let start = word.span.start as usize + (text.as_ptr() as usize - word.text.as_ptr() as usize);
-        Word { rule: Rule::index, text, span: Span::new(word.span.file, start..start + text.len()) }
+    let mut rest = word.text;
+    std::iter::from_fn(move || {
+        rest = after_gap(rest);
+        if rest.is_empty() {
+            return None;
+        }
+        let digits = unsigned(rest).as_bytes();
+        let is_exponent_sign = |at: usize| at > 0 && b"+-".contains(&digits[at]) && b"eE".contains(&digits[at - 1]);
+        let is_inside =
+            |&at: &usize| digits[at].is_ascii_digit() || b".eE".contains(&digits[at]) || is_exponent_sign(at);
+        let length = rest.len() - digits.len() + (0..digits.len()).take_while(is_inside).count();
+        let start = word.span.end as usize - rest.len();
+        let text;
+        (text, rest) = rest.split_at(length);
+        Some(Word { rule: Rule::index, text, span: Span::new(word.span.file, start..start + length) })
     })
 }
 
@@ -133,9 +176,17 @@ impl<'t> Reader<'t, '_> {
             .push(Diagnostic::new(Code::Lenient, message).label(span, "not strictly Cassandra's format").help(help));
     }
 
+    fn warn_of_repeat(&mut self, heading: Word, earlier: Span) {
+        let warning =
+            Diagnostic::new(Code::Lenient, format!("`{}` is given twice, and the last one counts", heading.text))
+                .label(heading.span, "given again")
+                .label(earlier, "ignored");
+        self.diagnostics.push(warning.help("keep one"));
+    }
+
     fn values(&mut self, word: Word) -> Result<Vec<f64>, Diagnostic> {
         let mut value = |own: Word| {
-            if own.text.trim_start_matches(['+', '-']).starts_with('.') {
+            if unsigned(own.text).starts_with('.') {
                 let message = "a number starts with its point, which other readers refuse";
                 self.diagnostics.push_once(
                     Diagnostic::new(Code::Lenient, message)
@@ -151,7 +202,8 @@ impl<'t> Reader<'t, '_> {
                     "write a finite number",
                 )
             };
-            own.text.parse().ok().filter(|x: &f64| x.is_finite()).ok_or_else(too_large)
+            let sign = if own.text.starts_with('-') { -1.0 } else { 1.0 };
+            unsigned(own.text).parse().ok().filter(|x: &f64| x.is_finite()).map(|x| sign * x).ok_or_else(too_large)
         };
         numbers(word).map(&mut value).collect()
     }
@@ -159,13 +211,11 @@ impl<'t> Reader<'t, '_> {
     fn header(&mut self, words: &[Word<'t>]) -> Result<(), Diagnostic> {
         let (which, value) = (HEADINGS.iter().position(|&own| own == words[0].text).unwrap_or(0), words[1]);
         if let Some(first) = self.headings[which].replace(words[0].span) {
-            return Err(fault(
-                Code::Duplicate,
-                words[0].span,
-                format!("`{}` is given twice", words[0].text),
-                "keep one",
-            )
-            .label(first, "first given here"));
+            self.warn_of_repeat(words[0], first);
+            if which < NOUNS.len() {
+                self.axes[which] = Axis::default();
+                self.numbers[which].clear();
+            }
         }
         let wrong = |wanted: &str| {
             Err(fault(Code::Domain, value.span, format!("`{}` takes {wanted}", words[0].text), "correct it"))
@@ -272,33 +322,30 @@ impl<'t> Reader<'t, '_> {
     fn start(&mut self, words: &[Word<'t>]) -> Result<(), Diagnostic> {
         let (size, value, whole) = (self.axes[STATE].size, words[1], words[0].span.to(words[words.len() - 1].span));
         if let Some(first) = self.start.replace(words[0].span) {
-            return Err(fault(Code::Duplicate, words[0].span, "the start is given twice".into(), "keep one")
-                .label(first, "first given here"));
+            self.warn_of_repeat(words[0], first);
+            self.model.start = None;
         }
         let mut chances = vec![0.0; size];
+        let is_uniform = words.len() == 2 && value.text == "uniform" && !self.numbers[STATE].contains_key("uniform");
         match value.rule {
-            Rule::subset => {
-                chances.fill(f64::from(u8::from(value.text == "exclude")));
-                for word in words[2..]
-                    .iter()
-                    .flat_map(|&word| if word.rule == Rule::name { vec![word] } else { numbers(word).collect() })
-                {
-                    chances[self.field(STATE, word)?.unwrap_or(0) as usize] =
-                        f64::from(u8::from(value.text == "include"));
+            _ if is_uniform => return Ok(()),
+            Rule::subset => chances = self.uniform_over(&words[2..], value.text == "include")?,
+            Rule::name | Rule::wildcard => {
+                chances = self.uniform_over(&words[1..], true)?;
+                if words.len() > 2 {
+                    let message = "several states after `start:` are read as equally likely";
+                    self.slip(whole, message, "write `start include:` before them");
                 }
-                let count = chances.iter().sum::<f64>().max(1.0);
-                chances.iter_mut().for_each(|chance| *chance /= count);
             }
-            Rule::name if value.text == "uniform" && !self.numbers[STATE].contains_key("uniform") => return Ok(()),
             Rule::numbers
                 if !value.text.bytes().all(|byte| byte.is_ascii_digit()) || (size == 1 && value.text == "1") =>
             {
                 chances = self.values(value)?;
                 require_count(&chances, size, value.span)?;
             }
-            rule => {
+            _ => {
                 chances[self.field(STATE, value)?.unwrap_or(0) as usize] = 1.0;
-                if rule == Rule::numbers && self.headings[OBSERVATION].is_some() {
+                if self.headings[OBSERVATION].is_some() {
                     self.slip(
                         value.span,
                         "in a POMDP the start is a distribution, and this is read as a state's number",
@@ -311,6 +358,22 @@ impl<'t> Reader<'t, '_> {
         normalized(&mut start, whole, || "the start".into(), self.diagnostics)?;
         self.model.start = Some(start);
         Ok(())
+    }
+
+    /// The uniform distribution over the states that are listed, or else over the others.
+    fn uniform_over(&self, list: &[Word<'t>], are_included: bool) -> Result<Vec<f64>, Diagnostic> {
+        let mut is_listed = vec![false; self.axes[STATE].size];
+        for &word in list {
+            let members = if word.rule == Rule::numbers { numbers(word).collect() } else { vec![word] };
+            for member in members {
+                match self.field(STATE, member)? {
+                    Some(state) => is_listed[state as usize] = true,
+                    None => is_listed.fill(true),
+                }
+            }
+        }
+        let count = is_listed.iter().filter(|&&listed| listed == are_included).count();
+        Ok(is_listed.iter().map(|&listed| if listed == are_included { 1.0 / count as f64 } else { 0.0 }).collect())
     }
 
     fn entry(&mut self, words: &[Word<'t>]) -> Result<(), Diagnostic> {
