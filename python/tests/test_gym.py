@@ -3,12 +3,13 @@
 import json
 import subprocess
 import sys
+import warnings
 
 import gymnasium
 import numpy as np
 import pytest
 import sarl
-from gymnasium import spaces
+from gymnasium import spaces, wrappers
 from gymnasium.utils.env_checker import check_env
 from sarl.gym import from_table, index, learn, member
 
@@ -108,6 +109,74 @@ def test_learners_come_near_the_optimum(name, algorithm, discount):
     table = from_table(make(name), discount)
     learnt = learn(make(name), algorithm, discount=discount, steps=1e6 if name == "Taxi" else 3e5)
     assert learnt.value is None and table.evaluate(learnt.policy).value == pytest.approx(table.solve().value, rel=0.05)
+
+
+def test_wrappers_that_map_rewards_actions_or_observations_are_applied():
+    # The shortest walk along the cliff takes 13 steps. It starts in state 36 with action 0, which is up.
+    env = wrappers.TransformReward(make("CliffWalking"), lambda reward: 2 * reward - 1)
+    env = wrappers.TransformAction(env, lambda action: (action + 1) % 4, env.action_space)
+    env = wrappers.TransformObservation(env, lambda state: 47 - state, env.observation_space)
+    result = from_table(env, None).solve()
+    assert result.value == pytest.approx(-39) and result.policy[11].argmax() == 3
+
+
+class GoalBonus(gymnasium.Wrapper):
+    def step(self, action):
+        seen, reward, terminated, truncated, info = self.env.step(action)
+        return seen, reward + 5 * (seen == 63), terminated, truncated, info
+
+
+class GivesUp(gymnasium.Wrapper):
+    def step(self, action):
+        seen, reward, terminated, _, info = self.env.step(action)
+        return seen, reward, terminated, seen == 4, info
+
+
+def lake_with_another_table(**keywords):
+    env = make("FrozenLake", **keywords)
+    published = make("FrozenLake").unwrapped.P
+
+    class Publisher(gymnasium.Wrapper):
+        P = published
+
+    return Publisher(env)
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda: make("Taxi", fickle_passenger=True), "fickle_passenger"),
+        (lambda: GoalBonus(make("FrozenLake", map_name="8x8")), "reward 6.*GoalBonus"),
+        (lambda: GivesUp(make("FrozenLake")), "truncates.*GivesUp"),
+        (lambda: wrappers.StickyAction(make("CliffWalking"), 0.1), "StickyAction"),
+        (lambda: wrappers.NormalizeReward(make("Taxi")), "NormalizeReward"),
+        (lambda: wrappers.TransformObservation(make("FrozenLake"), lambda s: s // 4, spaces.Discrete(4)), "their own"),
+        (lambda: lake_with_another_table(success_rate=0.4), "frequencies"),
+    ],
+)
+def test_a_table_that_the_real_steps_belie_is_refused(build, cause):
+    with pytest.raises(ValueError, match=cause):
+        from_table(build())
+
+
+def test_the_check_passes_true_tables_and_leaves_the_environment_alone():
+    for env in [make("Taxi", is_rainy=True), make("CliffWalking", is_slippery=True), make("FrozenLake8x8")]:
+        start, _ = env.reset(seed=3)
+        generator = env.unwrapped.np_random.bit_generator.state
+        from_table(env)
+        assert env.unwrapped.s == start and env.unwrapped.np_random.bit_generator.state == generator
+
+
+def test_a_time_limit_is_named_where_it_matters_and_can_be_the_horizon():
+    short = make("CliffWalking", max_episode_steps=5)
+    with pytest.warns(sarl.ModelWarning, match="time limit.* 5 steps"):
+        assert from_table(short, None).solve().value == pytest.approx(-13)
+    assert from_table(short, None, time_limit=True).solve().value == pytest.approx(-5)
+    assert from_table(short, 0.5, time_limit=True).solve().value == pytest.approx(-31 / 16)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", sarl.ModelWarning)
+        from_table(short, time_limit=False)
+        from_table(make("Taxi"))
 
 
 class Toll(gymnasium.Env):

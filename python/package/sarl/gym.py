@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,11 +11,12 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from . import _engine
+from . import _engine, _gym_check, _gym_table
 from ._arrays import from_arrays, npy
-from ._calls import faults
+from ._calls import ModelWarning, faults
 from ._model import Model, Variable, loads
 from ._results import Result
+from ._spaces import count, index, member
 
 __all__ = ["ModelEnv", "from_table", "index", "learn", "member"]
 
@@ -23,6 +25,10 @@ Env = gymnasium.Env[Any, Any]
 MOST_MASKED = 1 << 16
 # Resets from which `learn` estimates the start.
 STARTS = 1000
+# Real steps against which `from_table` holds a table.
+CHECK_STEPS = 20_000
+# To see whether a time limit matters, value iteration runs for at most so many steps of it.
+MOST_SWEEPS = 10_000
 
 
 def _space(variables: Sequence[Variable], most_flat: int) -> spaces.Space[Any]:
@@ -102,54 +108,6 @@ class ModelEnv(gymnasium.Env[Any, Any]):
         return {"step": self._step} if mask is None else {"step": self._step, "action_mask": mask.astype(np.int8)}
 
 
-def _digits(space: spaces.Space[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The least value and the count of each of a discrete space's numbers."""
-    if isinstance(space, spaces.Discrete):
-        return np.array([space.start]), np.array([space.n])
-    if isinstance(space, spaces.MultiDiscrete):
-        return space.start.ravel().astype(np.int64), space.nvec.ravel().astype(np.int64)
-    if isinstance(space, spaces.MultiBinary):
-        return np.zeros(math.prod(space.shape), np.int64), np.full(math.prod(space.shape), 2)
-    if isinstance(space, spaces.Tuple | spaces.Dict):
-        lows, counts = zip(
-            *map(_digits, space.spaces.values() if isinstance(space, spaces.Dict) else space.spaces), strict=True
-        )
-        return np.concatenate(lows), np.concatenate(counts)
-    raise TypeError(f"{space} is not discrete")
-
-
-def _size(space: spaces.Space[Any]) -> int:
-    return math.prod(_digits(space)[1].tolist())
-
-
-def index(space: spaces.Space[Any], value: Any) -> int:
-    """The position of a member of a discrete space, with its last number fastest: a policy's row or column."""
-    if isinstance(space, spaces.Discrete):
-        return int(value) - int(space.start)
-    if isinstance(space, spaces.Tuple | spaces.Dict):
-        position = 0
-        for key, part in space.spaces.items() if isinstance(space, spaces.Dict) else enumerate(space.spaces):
-            position = position * _size(part) + index(part, value[key])
-        return position
-    lows, counts = _digits(space)
-    return int(np.ravel_multi_index(tuple(np.ravel(value) - lows), tuple(counts)))
-
-
-def member(space: spaces.Space[Any], position: int) -> Any:
-    """The member of a discrete space at a position."""
-    if isinstance(space, spaces.Discrete):
-        return int(position) + int(space.start)
-    if isinstance(space, spaces.Tuple | spaces.Dict):
-        parts = list(space.spaces.values() if isinstance(space, spaces.Dict) else space.spaces)
-        values = [
-            member(part, int(own))
-            for part, own in zip(parts, np.unravel_index(position, [_size(part) for part in parts]), strict=True)
-        ]
-        return dict(zip(space.spaces, values, strict=True)) if isinstance(space, spaces.Dict) else tuple(values)
-    lows, counts = _digits(space)
-    return (np.array(np.unravel_index(position, tuple(counts))) + lows).astype(space.dtype).reshape(space.shape or ())
-
-
 def _objective(size: int, discount: float | None) -> str:
     return (
         f"maximize total(payoff, until = state == {size})"
@@ -158,36 +116,59 @@ def _objective(size: int, discount: float | None) -> str:
     )
 
 
-def from_table(env: Env, discount: float | None = 0.99) -> Model:
+def from_table(
+    env: Env, discount: float | None = 0.99, *, time_limit: bool | None = None, check_steps: int = CHECK_STEPS
+) -> Model:
     """The model that an environment publishes as `P` and `initial_state_distrib`, as the toy-text ones do.
 
     Termination leads to one more state, the last. With no `discount`, the objective is the total until then.
-    """
-    from scipy.sparse import coo_matrix
 
-    size, width = _size(env.observation_space), _size(env.action_space)
-    if not all(hasattr(env.unwrapped, name) for name in ("P", "initial_state_distrib")):
+    Wrappers that map actions, observations or rewards are applied. The result is then held against `check_steps` seeded
+    steps of a copy of the environment, and a ValueError says where they differ.
+
+    With `time_limit=True`, the environment's time limit is the model's horizon. With False it is left out. By default
+    it is left out too, with a warning if it can change a value.
+    """
+    if not all(env.has_wrapper_attr(name) for name in ("P", "initial_state_distrib")):
         raise TypeError("this environment publishes no table as `P` and `initial_state_distrib`; `learn` needs none")
-    entries = [(size * width + action, size, 1.0, 0.0) for action in range(width)]
-    for state, row in env.get_wrapper_attr("P").items():
-        for action, outcomes in row.items():
-            entries += [
-                (state * width + action, size if ends else after, chance, reward)
-                for chance, after, reward, ends in outcomes
-            ]
-    rows, columns, chances, rewards = map(np.array, zip(*entries, strict=True))
-    transitions = coo_matrix((chances, (rows, columns)), ((size + 1) * width, size + 1))
-    initial = np.r_[env.get_wrapper_attr("initial_state_distrib"), 0]
-    return from_arrays(
-        transitions, np.bincount(rows, chances * rewards), initial=initial, objective=_objective(size, discount)
+    is_fickle = getattr(env.unwrapped, "fickle_passenger", False) and getattr(env.unwrapped, "fickle_probability", 1)
+    if is_fickle and check_steps > 0:
+        raise ValueError(
+            "the table `P` leaves out `fickle_passenger`, whose change of mind depends on more than the observation. "
+            "Use `learn`, which needs no table, or pass `check_steps=0` to take the table as it is"
+        )
+    spare = _gym_check.spare_copy(env)
+    table = _gym_table.read(spare)
+    if check_steps > 0:
+        try:
+            _gym_check.check(spare, table, check_steps)
+        except NotImplementedError:
+            warnings.warn("the environment takes no steps, so its table was not checked", ModelWarning, stacklevel=2)
+
+    limit = _gym_table.step_limit(env)
+    if time_limit and limit is not None:
+        return from_arrays(table.transitions, table.rewards, discount, horizon=limit, initial=table.initial)
+    model = from_arrays(
+        table.transitions, table.rewards, initial=table.initial, objective=_objective(table.end, discount)
     )
+    if time_limit is None and limit is not None:
+        _, has_converged = table.iterate(1.0 if discount is None else discount, min(limit, MOST_SWEEPS))
+        if not has_converged:
+            warnings.warn(
+                f"the environment's time limit (`TimeLimit`) truncates episodes after {limit} steps, but the model "
+                "goes on, so its values are not the returns of real episodes. Pass `time_limit=True` to make the "
+                "limit the model's horizon, or `time_limit=False` to leave it out without this warning",
+                ModelWarning,
+                stacklevel=2,
+            )
+    return model
 
 
 class _System:
     """Answers the protocol of running programs."""
 
     def __init__(self, env: Env) -> None:
-        self.env, self.end = env, _size(env.observation_space)
+        self.env, self.end = env, count(env.observation_space)
         self.has_ended = False
         self.error: Exception | None = None
 
@@ -225,10 +206,10 @@ def learn(
     a truncation the environment is reset, and the state keeps its worth. Nothing grades the result: see `from_table`.
     """
     system = _System(env)
-    if system.end * _size(env.action_space) > 10**8:
+    if system.end * count(env.action_space) > 10**8:
         raise ValueError("this environment has too many observations and actions for a table")
     starts = [system.state(env.reset(seed=seed if at == 0 else None)[0]) for at in range(STARTS)]
-    text = f'states {system.end + 1}\nactions {_size(env.action_space)}\ninitial = npy("<initial>")\nreward payoff\n'
+    text = f'states {system.end + 1}\nactions {count(env.action_space)}\ninitial = npy("<initial>")\nreward payoff\n'
     files = {"<initial>": npy(np.bincount(starts, minlength=system.end + 1) / STARTS)}
     try:
         return loads(text + _objective(system.end, discount), files=files, system=system).solve(
