@@ -5,6 +5,7 @@ import shutil
 import signal
 import threading
 import time
+from contextlib import closing
 
 import pytest
 import sarl
@@ -77,3 +78,39 @@ def test_dask_gives_the_same_rows_though_a_worker_dies_midway(model, tmp_path):
     assert 0 < done_at_death[0] < len(rows) == 24 and {row["status"] for row in rows} == {"finished"}
     assert results(rows) == results(sarl.sweep(model, VARY, **settings))
     assert sarl.sweep(model, VARY, keep=file, **settings) == rows
+
+
+def test_a_point_that_ends_its_workers_loses_only_itself_on_a_client_that_is_not_the_default():
+    def install_crash():
+        from sarl import _sweep
+
+        unpatched = _sweep._Study.open
+
+        class Crashing:
+            def __init__(self, study):
+                self.sweep = unpatched(study)
+
+            def each(self, watch, points, take):
+                if points == [2]:
+                    os._exit(1)
+                self.sweep.each(watch, points, take)
+
+        _sweep._Study.open = lambda study: Crashing(study)
+
+    with (
+        LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"allowed_failures": 0},
+        ) as cluster,
+        # Entering a client would make it the current one.
+        closing(Client(cluster, set_as_default=False)) as client,
+    ):
+        client.register_worker_callbacks(install_crash)
+        model = sarl.loads("const k = 0; states 1; transition = identity; minimize average(k)")
+        rows = sarl.sweep(model, {"k": range(6)}, client=client)
+    assert [row["status"] for row in rows] == ["optimal", "optimal", "lost", "optimal", "optimal", "optimal"]
+    assert [row["value"] for row in rows] == [0, 1, None, 3, 4, 5]

@@ -65,29 +65,38 @@ def _on_dask(
     take: Callable[[int, int, str], None],
     lose: Callable[[int, int], None],
 ) -> None:
+    # Dask blames every task that a dying worker held, running or queued. A point is lost only if it also ends its
+    # workers when no other point is under way.
+    for at, point in sorted(_submit(client, studies, dict(enumerate(todo)), take)):
+        if _submit(client, studies, {at: [point]}, take):
+            lose(at, point)
+
+
+def _submit(
+    client: Any, studies: Sequence[_Study], todo: Mapping[int, list[int]], take: Callable[[int, int, str], None]
+) -> list[tuple[int, int]]:
+    """Solves these points of each study at once, and returns those that Dask gave up for the deaths of workers."""
     from distributed import KilledWorker, as_completed
 
-    own: Any = client
     futures: dict[Any, tuple[int, int]] = {}
+    blamed = []
     try:
-        for at, (study, points) in enumerate(zip(studies, todo, strict=True)):
-            # As a task and not as scattered data, it can be had again when its worker dies.
-            shared = own.submit(pickle.loads, pickle.dumps(study))
-            futures.update(
-                zip(
-                    own.map(_solve, [shared] * len(points), points, pure=False),
-                    [(at, point) for point in points],
-                    strict=True,
-                )
-            )
-        for future in as_completed(list(futures)):  # type: ignore[no-untyped-call]
+        for at, points in todo.items():
+            # As a task and not as scattered data, it can be had again when its worker dies. It has a fresh key each
+            # time, since an earlier task may have been blamed too.
+            shared = client.submit(pickle.loads, pickle.dumps(studies[at]), pure=False)
+            submitted = client.map(_solve, [shared] * len(points), points, pure=False)
+            futures.update({future: (at, point) for future, point in zip(submitted, points, strict=True)})
+        # Without a loop, this would look for the default client, which may be another one or none.
+        for future in as_completed(list(futures), loop=client.loop):  # type: ignore[no-untyped-call]
             try:
-                take(futures[future][0], futures[future][1], future.result())
+                take(*futures[future], future.result())
             except KilledWorker:
-                lose(*futures[future])
+                blamed.append(futures[future])
             del futures[future]
     finally:
-        own.cancel(list(futures))
+        client.cancel(list(futures))
+    return blamed
 
 
 @contextmanager
