@@ -142,6 +142,18 @@ fn a_value_must_have_its_declared_type() {
 }
 
 #[test]
+fn what_is_given_twice_is_named() {
+    let module = "module m x : [0..1] init 1; [] true -> true; endmodule";
+    for (more, says) in [
+        ("init x=0 endinit", "the start of `x` is ignored"),
+        (r#"label "a" = x=0; label "a" = x=1;"#, "label `a` is declared twice"),
+        (r#"rewards "r" true : 1; endrewards rewards "r" true : 2; endrewards"#, "`r` is declared twice"),
+    ] {
+        assert!(said(&ask(&format!("dtmc {module} {more}"), "P=? [ F x=1 ]")).contains(says), "{more}");
+    }
+}
+
+#[test]
 fn what_has_no_method_is_refused_by_name() {
     let module = "module m x : [0..1]; [] true -> (x'=1); endmodule";
     for (model, property, words) in [

@@ -62,6 +62,8 @@ impl<'m, 'd> Translation<'m, 'd> {
         };
         own.require_distinct("module", model.modules.iter().map(|module| &module.name));
         own.require_distinct("reward structure", model.rewards.iter().map(|(name, _)| name));
+        own.require_distinct("label", model.labels.iter().map(|(name, _)| name));
+        own.warn_of_ignored_starts();
         own.constants(set);
         let globals = own.variables(&model.globals, &Renaming::new());
         let modules: Vec<Vec<Command>> = model.modules.iter().map(|module| own.module(module, &globals)).collect();
@@ -268,6 +270,21 @@ impl<'m, 'd> Translation<'m, 'd> {
                 Diagnostic::new(Code::Lenient, format!("nothing is called `{}`, so nothing is renamed", old.text))
                     .label(old.span, "unknown name");
             self.diagnostics.push(warning.help(words::suggest(&old.text, known)));
+        }
+    }
+
+    /// PRISM refuses a variable's own `init` beside `init ... endinit`.
+    fn warn_of_ignored_starts(&mut self) {
+        let Some(initial) = &self.model.initial else { return };
+        for variable in self.model.modules.iter().flat_map(|module| &module.variables).chain(&self.model.globals) {
+            let Some(start) = &variable.start else { continue };
+            // The parser gives an unbounded `int` a start of 0, at the place of its type.
+            if variable.range.as_ref().is_some_and(|[low, _]| low.span == start.span) {
+                continue;
+            }
+            let message = format!("the start of `{}` is ignored, since there is an `init` block", variable.name.text);
+            let warning = Diagnostic::new(Code::Lenient, message).label(start.span, "ignored");
+            self.diagnostics.push(warning.label(initial.span, "this counts").help("move it into the block"));
         }
     }
 
