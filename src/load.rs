@@ -1,12 +1,12 @@
 //! A model's declarations: its file's, those it takes in by `use`, and those given as flags.
 
 use crate::diagnostic::{Code, Diagnostic, Diagnostics, Span};
-use crate::import::{self, Format, Request};
+use crate::import::{self, Format, Request, TypedConstant};
 use crate::limits::{Limits, NESTING};
-use crate::source::{Origin, Partner, Responder, Sources, Supply};
+use crate::source::{LogKeys, Origin, Partner, Responder, Sources, Supply};
 use crate::syntax::ast::{Declaration, DeclarationKind, Name, Setting};
 use crate::syntax::parser::{parse_file, parse_setting};
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 
 /// Changes to a model from outside its file, each spelt as on the command line.
 #[derive(Clone, Debug, Default)]
@@ -28,6 +28,10 @@ pub struct Overrides {
     pub property: Option<String>,
     /// A log to learn from, as CSV.
     pub data: Option<std::path::PathBuf>,
+    /// The column of that log which names the unit or the episode of each row.
+    pub episode: Option<String>,
+    /// The column of that log whose numbers or dates put the rows in order.
+    pub order: Option<String>,
     /// A command for the shell that starts a program to learn from. It takes the place of any `data`.
     pub system: Option<String>,
     /// A system in this process to learn from. It takes the place of both.
@@ -75,6 +79,8 @@ pub struct Syntax {
     pub translation: String,
     /// Our name and the file's, for each named value that we cannot spell as it does.
     pub spellings: Vec<(String, String)>,
+    /// The constants to which that language gives a type.
+    pub typed_constants: HashMap<String, TypedConstant>,
 }
 
 /// Kinds of which the using file's replace the used file's.
@@ -164,7 +170,12 @@ pub fn load(
     };
     let (algorithms, purpose) = (named.iter().map(name).collect(), overrides.purpose.clone());
     let partner = overrides.responder.clone().map(Partner::Function).or(overrides.system.clone().map(Partner::Command));
-    let supply = partner.map(Supply::Program).or(overrides.data.clone().map(Supply::Log));
+    let keys = LogKeys { episode: overrides.episode.clone(), order: overrides.order.clone() };
+    if overrides.data.is_none() && (keys.episode.is_some() || keys.order.is_some()) {
+        let error = Diagnostic::new(Code::Usage, "`--episode` and `--order` name columns of a log, and there is none");
+        loader.diagnostics.push(error.help("pass `--data log.csv`"));
+    }
+    let supply = partner.map(Supply::Program).or(overrides.data.clone().map(|path| Supply::Log(path, keys)));
     Syntax { declarations, replaced: loader.replaced, purpose, algorithms, options, supply, ..loader.syntax }
 }
 
@@ -222,6 +233,7 @@ impl Loader<'_> {
             return vec![missing("use", Span::new(file, 0..0))];
         };
         self.syntax.spellings.extend(imported.spellings);
+        self.syntax.typed_constants.extend(imported.typed_constants);
         self.syntax.translation += if is_printed { &imported.text } else { "" };
         imported.declarations
     }

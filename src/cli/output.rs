@@ -81,7 +81,7 @@ fn is_input(path: &Path, sources: &Sources, supply: Option<&Supply>) -> bool {
         other => *other == Origin::StandardInput,
     };
     let is_supplied = match supply {
-        Some(Supply::Log(log)) => is_origin(&Origin::of_argument(log)),
+        Some(Supply::Log(log, _)) => is_origin(&Origin::of_argument(log)),
         Some(Supply::Program(Partner::Command(command))) => {
             command.split_whitespace().any(|word| is_same_file(Path::new(word.trim_matches(['"', '\''])), path))
         }

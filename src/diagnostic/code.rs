@@ -70,6 +70,8 @@ codes! {
     Lost = "W014",
     Assumed = "W015",
     Dust = "W016",
+    LogRows = "W017",
+    Labels = "W018",
     Misnamed = "W019",
     EmptyReport = "W020",
 }
