@@ -151,6 +151,7 @@ impl<'a> Checker<'a, '_> {
                 self.rescaled.note(listed.rescaled, span);
                 let mut rows = Rows::default();
                 rows.push(outcomes.iter().copied());
+                rows.is_softmax = law.is_softmax();
                 if !listed.truncation.is_whole() {
                     rows.source = law.count(&words).map(|count| (count, listed.truncation));
                 }

@@ -198,7 +198,7 @@ fn table(model: &Model, policy: Option<Policy>, seed: u64, deadline: Deadline) -
         .map_err(|limit| model.limits.refusal(limit, "evaluating this policy"))?;
 
     let values = graded.objective.iter().map(|objective| objective.bounds).chain(graded.constraints.iter().copied());
-    if let Some((at, _)) = values.enumerate().find(|&(at, bounds)| !judge.is_close(at, bounds, tolerance)) {
+    if let Some((at, _)) = values.enumerate().find(|&(at, bounds)| !judge.is_known(at, bounds, tolerance)) {
         answer.status = Status::Limit;
         let subject = "this value did not meet the tolerance";
         let warning = match deadline.has_passed() {

@@ -29,6 +29,7 @@ pub(super) fn exactly(model: &Model, effort: Effort, seed: u64, answer: &mut Ans
             answer.status = Status::Infeasible;
             answer.diagnostics.push(infeasible(program, &conflict));
             answer.diagnostics.extend(conflict.assumes_free_loop.then(|| free_loop(judge.quantities[0].measure)));
+            answer.diagnostics.extend(bounded_by_cut(program));
             return Ok(());
         }
     };
@@ -81,6 +82,11 @@ fn shortfall(judge: &Judge, optimum: &exact::Optimum, is_close: bool, deadline: 
             "the objective seems to have no bound: some loops improve it and keep the constraints",
             "the value shown is that of the policy returned; bound the number of steps with a further constraint",
         ),
+        Attainment::Missed | Attainment::Doubtful | Attainment::Unknown if deadline.has_passed() => warning(
+            Code::Unproved,
+            "time ran out before a policy was shown to meet the constraints",
+            "the bounds hold, but any policy returned may miss a constraint; raise `--time-limit`",
+        ),
         _ if deadline.has_passed() => warning(
             Code::Unproved,
             "time ran out before the bounds met the tolerance",
@@ -95,7 +101,7 @@ pub(super) fn imprecise(judge: &Judge, subject: &str) -> Diagnostic {
     let has_tails = judge.mdp.uncertainty.tail > 0.0 || judge.mdp.uncertainty.has_heavy_tail;
     if has_tails {
         Diagnostic::new(Code::Unproved, format!("{subject}: the far tail of a draw may change the value"))
-            .help("the bounds hold; cap the draw where the model reads it, as in `min(k, 50)`")
+            .help("the bounds hold; cap each `poisson` or `geometric` draw on its own, as in `min(k, 50)`")
     } else {
         Diagnostic::new(Code::Unproved, format!("{subject}, for want of precision")).help(
             "the bounds hold; pass a looser `--option tolerance=...`, or bring the model's numbers nearer to one \

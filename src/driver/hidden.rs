@@ -65,7 +65,7 @@ pub fn worth(model: Subject, controller: Controller, effort: Effort) -> Result<(
         }
     }
     let values = graded.objective.iter().map(|own| &own.bounds).chain(&graded.constraints).chain(&graded.reports);
-    let rough = values.enumerate().find(|&(at, &bounds)| !judge.is_close(at, bounds, effort.tolerance.max(1e-6)));
+    let rough = values.enumerate().find(|&(at, &bounds)| !judge.is_known(at, bounds, effort.tolerance.max(1e-6)));
     let warning = rough.map(|(at, _)| {
         Diagnostic::new(Code::Unproved, "time or precision ran out before this value met the tolerance")
             .label(judge.quantities[at].measure.span, "known only roughly")

@@ -81,7 +81,7 @@ fn withhold_rough_values(model: &Model, answer: &mut Answer) {
         let objective = run.objective.iter_mut().map(|objective| &mut objective.bounds);
         let values = objective.chain(&mut run.constraints).chain(&mut run.reports);
         for (at, (bounds, measure)) in values.zip(program.measures()).enumerate() {
-            if !judge.is_close(at, *bounds, tolerance) {
+            if !judge.is_known(at, *bounds, tolerance) {
                 let range = std::mem::replace(bounds, Interval::EVERYTHING);
                 if position == 0 && range.width().is_finite() {
                     ranges.push(format!("{} is from {}", measure.text, figures::range(range)));

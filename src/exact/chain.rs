@@ -1,7 +1,7 @@
 //! What one rule is worth and where it spends its time, from linear solves.
 
 use super::bellman::{Criterion, Problem};
-use super::interval::Interval;
+use super::interval::{Interval, UNDERFLOW};
 use super::linear::Linear;
 use crate::clock::{Deadline, OutOfTime};
 use crate::model::mdp::Mdp;
@@ -214,7 +214,8 @@ impl Chain {
         Ok(match (self.linear.relative_error().map(|error| error + of_tables), &sums[..]) {
             (Some(error), &[gains, losses, slack]) if error < GREATEST_FIRST_ORDER_ERROR => gains
                 .plus(losses.signed(-1.0))
-                .plus(Interval::around(0.0, 3.0 * error * (gains.high + losses.high) + 2.0 * slack.high)),
+                .plus(Interval::around(0.0, 3.0 * error * (gains.high + losses.high) + 2.0 * slack.high))
+                .plus(Interval::around(0.0, UNDERFLOW * problem.largest_cost())),
             _ => Interval::EVERYTHING,
         })
     }

@@ -20,6 +20,8 @@ use std::sync::Arc;
 
 /// A value that cancels to 0 is held to this share of the largest cost.
 const CANCELLED: f64 = 1e-12;
+/// No value is held closer to 0 than this, since doubles underflow not far below.
+const LEAST_RESOLVED: f64 = 1e-280;
 
 pub struct Judge<'a> {
     pub mdp: &'a Mdp,
@@ -66,17 +68,29 @@ impl<'a> Judge<'a> {
         }
     }
 
-    /// Whether the bounds on a measure are as close as was asked.
+    /// Whether the bounds on a measure are as close as was asked, or hold 0 and are close beside its amounts.
     pub fn is_close(&self, measure: usize, bounds: Interval, tolerance: f64) -> bool {
-        let Quantity { measure, columns } = self.quantities[measure];
-        let (low, high) = columns
-            .amount
-            .iter()
-            .chain(&columns.last)
-            .fold((0.0f64, 0.0f64), |(low, high), &cost| (low.min(cost), high.max(cost)));
-        let may_cancel = (low < 0.0 && high > 0.0) || bounds.holds(0.0);
-        let floor = if measure.kind == MeasureKind::Probability { 1e-280 } else { CANCELLED * high.max(-low) };
-        bounds.is_within(tolerance) || (may_cancel && bounds.width() <= floor)
+        bounds.is_within(tolerance) || (bounds.holds(0.0) && bounds.width() <= self.negligible(measure))
+    }
+
+    /// Whether the bounds stand for one number. A constraint that is met at 0 is missed or met by some roundings, which
+    /// have no digits to speak of, and so this is wider than `is_close`.
+    pub fn is_known(&self, measure: usize, bounds: Interval, tolerance: f64) -> bool {
+        let is_near_zero = || bounds.width() <= self.negligible(measure) && self.has_both_signs(measure);
+        self.is_close(measure, bounds, tolerance) || is_near_zero()
+    }
+
+    fn amounts(&self, measure: usize) -> impl Iterator<Item = f64> {
+        let columns = self.quantities[measure].columns;
+        columns.amount.iter().chain(&columns.last).copied()
+    }
+
+    fn has_both_signs(&self, measure: usize) -> bool {
+        self.amounts(measure).any(|amount| amount < 0.0) && self.amounts(measure).any(|amount| amount > 0.0)
+    }
+
+    fn negligible(&self, measure: usize) -> f64 {
+        self.amounts(measure).fold(LEAST_RESOLVED, |negligible, amount| negligible.max(CANCELLED * amount.abs()))
     }
 
     /// What a total is worth under a policy that may never end it. That is `+∞`, unless an amount that can be
@@ -113,7 +127,7 @@ impl<'a> Judge<'a> {
             values.iter_mut().for_each(|value| *value -= origin);
         }
         let valuation = Valuation {
-            bounds: if columns.is_unbounded { Interval::EVERYTHING } else { bounds.signed(sign) },
+            bounds: self.quantities[measure].widen(bounds.signed(sign)),
             values: signed(values, sign),
             gains: gains.map(|gains| signed(gains, sign)),
             assumes_free_loop: solver.assumes_free_loop,
@@ -140,12 +154,7 @@ impl<'a> Judge<'a> {
             let rule = Arc::new(Rule::Pure(run[0].iter().map(|&choice| tracked.origins[choice as usize]).collect()));
             rules.extend(std::iter::repeat_n(rule, run.len()));
         }
-        let range = if quantity.measure.kind == MeasureKind::Probability {
-            Interval::new(0.0, 1.0)
-        } else {
-            Interval::EVERYTHING
-        };
-        let bounds = if quantity.columns.is_unbounded { range } else { induction.bounds.signed(sign).meet(range) };
+        let bounds = quantity.widen(induction.bounds.signed(sign));
         Ok((Valuation { bounds, values: signed(induction.values, sign), ..Valuation::default() }, Policy::Timed(rules)))
     }
 

@@ -1,5 +1,8 @@
 //! Bounds that are certain, and the arithmetic that keeps them so.
 
+/// A bound on all that underflow can have lost from a result. Bounds on rounding are relative, and do not count it.
+pub const UNDERFLOW: f64 = 1e-290;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Interval {
     pub low: f64,
@@ -72,6 +75,11 @@ impl Interval {
     /// What two sets of bounds on one number say together.
     pub fn meet(self, other: Self) -> Self {
         Self::proved(self.low.max(other.low), self.high.min(other.high))
+    }
+
+    /// Moves outwards an end that is so near 0 that underflow may have decided it.
+    pub fn allowing_underflow(self) -> Self {
+        Self { low: self.low - UNDERFLOW, high: self.high + UNDERFLOW }
     }
 
     /// The least interval that holds both.

@@ -53,8 +53,11 @@ impl<'a> Problem<'a> {
         let spread = rewards().fold(least, f64::max) - least;
         let rewards = rewards().map(|reward| if spread > 0.0 { (reward - least) / spread } else { 0.0 }).collect();
         let columns = &tables.columns[0];
-        let reward_error =
-            if columns.is_unbounded { f64::INFINITY } else { columns.error.iter().copied().fold(0.0, f64::max) };
+        let reward_error = if columns.is_unbounded {
+            f64::INFINITY
+        } else {
+            columns.error.iter().copied().fold(0.0, f64::max) + columns.start_error
+        };
         Self { tables, sight, discount, rewards, reward_error, least, spread, deadline, most_work, work: Cell::new(0) }
     }
 

@@ -1,7 +1,7 @@
 //! Lists the choices and branches of a run of states. Runs are independent, so threads can share them out.
 
 use super::compiled::Compiled;
-use super::expectation::Expectation;
+use super::expectation::{Expectation, is_dyadic};
 use super::explain::Explainer;
 use super::faults::Faults;
 use super::mdp::merge;
@@ -174,6 +174,8 @@ struct Gathered {
     /// How many branches the present choice has, and the probability of its unresolved tails.
     branches: usize,
     tail: f64,
+    /// Whether some branch has a probability that may have been rounded.
+    is_rounded: bool,
 }
 
 /// The amount of a measure.
@@ -197,6 +199,7 @@ impl Gathered {
     #[inline]
     fn add_successor(&mut self, handle: u64, probability: f64) {
         self.branches += 1;
+        self.is_rounded |= !is_dyadic(probability);
         match self.row.last_mut() {
             Some(last) if last.0 == handle => last.1 += probability,
             _ => self.row.push((handle, probability)),
@@ -228,6 +231,8 @@ struct Group<'a, const L: usize> {
     machine: Machine<'a, L>,
     amounts: Vec<Amount>,
     tails: Option<TailEvaluator<'a>>,
+    /// An exponential is rounded, even where it comes out as a short fraction.
+    has_softmax: bool,
     action: Vec<Word>,
     point: Vec<Word>,
     key: Vec<u64>,
@@ -255,6 +260,7 @@ impl<'a, const L: usize> Group<'a, L> {
             limits,
             machine,
             tails: TailEvaluator::if_needed(program, step),
+            has_softmax: step.code.draws().any(|draw| program.graph.draws()[draw as usize].law.is_softmax()),
             lanes: vec![Gathered { expectations, ..Gathered::default() }; L],
             amounts,
             action: program.actions.start(),
@@ -364,7 +370,7 @@ impl<'a, const L: usize> Group<'a, L> {
         open: [bool; L],
         out: &mut Expansion,
     ) -> Result<(), Limit> {
-        let Self { program, step, machine, amounts, tails, action, key, keys, lanes, .. } = self;
+        let Self { program, step, machine, amounts, tails, has_softmax, action, key, keys, lanes, .. } = self;
         let (mut branches, mut faults, has_random) = (0, 0, amounts.iter().any(|amount| amount.is_random));
         let most = if L > 1 {
             self.limits.get(Limit::Branches).min(MOST_TRANSITIONS as u64)
@@ -406,7 +412,7 @@ impl<'a, const L: usize> Group<'a, L> {
                     Some((&*tails, destination))
                 });
                 match tail {
-                    Some((_, Destination::Undefined)) => continue,
+                    Some((_, Destination::OutsideDomain)) => continue,
                     Some((tails, destination)) => gathered.add_tail(tails, destination, lane, probability, amounts),
                     None if soundness != Soundness::Sound => explain(lane, None),
                     None => {}
@@ -425,7 +431,7 @@ impl<'a, const L: usize> Group<'a, L> {
         machine.work += branches * step.values.len() as u64;
         self.faults += faults;
         for (lane, gathered) in lanes.iter_mut().enumerate().filter(|entry| is_listed && open[entry.0]) {
-            let Gathered { choices, row, expectations, branches, tail, .. } = gathered;
+            let Gathered { choices, row, expectations, branches, tail, is_rounded, .. } = gathered;
             merge(row);
             // Numbers in `wide` depend on the run, and so on the threads; keys do not.
             if let Some(wide) = &out.wide {
@@ -435,6 +441,7 @@ impl<'a, const L: usize> Group<'a, L> {
             choices.transition_ends.push(choices.transitions.len() as u32);
             choices.actions.push(position);
             let rounding = rounding_of(std::mem::take(branches), tails.is_some());
+            let rounding = if std::mem::take(is_rounded) || *has_softmax { rounding } else { 0.0 };
             out.accuracy.rounding = out.accuracy.rounding.max(rounding);
             if tails.is_some() {
                 choices.tails.push(std::mem::take(tail));

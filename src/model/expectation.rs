@@ -24,6 +24,9 @@ pub struct Expectation {
     lost_size: f64,
     /// The sum with every amount taken as positive.
     size: f64,
+    terms: f64,
+    /// A bound on the terms that were too small for a double.
+    underflow: f64,
     /// The least and greatest amount.
     least: f64,
     greatest: f64,
@@ -39,6 +42,8 @@ impl Default for Expectation {
             lost: 0.0,
             lost_size: 0.0,
             size: 0.0,
+            terms: 0.0,
+            underflow: 0.0,
             least: f64::INFINITY,
             greatest: f64::NEG_INFINITY,
             are_probabilities_exact: true,
@@ -58,6 +63,10 @@ impl Expectation {
         self.lost += lost_in_sum + lost_in_product;
         self.lost_size += lost_in_sum.abs() + lost_in_product.abs();
         self.size += term.abs();
+        self.terms += 1.0;
+        if term.abs() < f64::MIN_POSITIVE && amount != 0.0 {
+            self.underflow += f64::MIN_POSITIVE;
+        }
         self.least = if amount < self.least { amount } else { self.least };
         self.greatest = if amount > self.greatest { amount } else { self.greatest };
     }
@@ -73,8 +82,12 @@ impl Expectation {
             return (self.least, self.tail_error);
         }
         let (mean, lost) = two_sum(self.sum, self.lost);
-        let uncertain = if self.are_probabilities_exact { self.lost_size } else { self.size };
-        let error = lost.abs() + (rounding + f64::EPSILON) * uncertain + self.tail_error;
+        let uncertain = if self.are_probabilities_exact && rounding == 0.0 { self.lost_size } else { self.size };
+        let error = lost.abs()
+            + (rounding + f64::EPSILON) * uncertain
+            + self.terms * f64::EPSILON * self.lost_size
+            + self.underflow
+            + self.tail_error;
         // A mean that rounding cannot tell from 0 must not pass for a gain or a loss.
         if mean.abs() <= f64::EPSILON * uncertain { (0.0, error + mean.abs()) } else { (mean, error) }
     }

@@ -60,6 +60,11 @@ impl Mdp {
         self.tails.get(choice).copied().unwrap_or(0.0)
     }
 
+    /// Returns whether a choice's probabilities are exactly the model's.
+    pub fn is_exact(&self, choice: usize) -> bool {
+        self.uncertainty.rounding == 0.0 || self.probabilities[self.transitions(choice)] == [1.0]
+    }
+
     /// Bounds the relative error of a sum over a choice's transitions, that of the probabilities included.
     #[inline]
     pub fn rounding(&self, choice: usize) -> f64 {

@@ -12,6 +12,8 @@ pub struct Columns {
     pub amount: Vec<f64>,
     /// By choice: how far the true amount may be from that. It is empty where all are exact.
     pub error: Vec<f64>,
+    /// How far the tail of a draw at the start may move the measure.
+    pub start_error: f64,
     /// Whether the tail of a draw has an effect on the measure that nothing is known to bound.
     pub is_unbounded: bool,
     pub target: Vec<bool>,
@@ -25,6 +27,7 @@ impl Columns {
         Self {
             amount: select(&self.amount, choices),
             error: select(&self.error, choices),
+            start_error: self.start_error,
             is_unbounded: self.is_unbounded,
             target: select(&self.target, states),
             avoiding: select(&self.avoiding, states),

@@ -54,7 +54,7 @@ pub enum Destination {
     /// It leads somewhere in a box of states.
     Unresolved,
     /// It leaves the domain of a variable, so the model does not say what happens.
-    Undefined,
+    OutsideDomain,
 }
 
 /// Evaluates one routine in interval arithmetic.
@@ -122,7 +122,7 @@ impl<'a> TailEvaluator<'a> {
         self.is_sound = soundness == Soundness::Sound;
         self.evaluate(|op, is_real| Enclosure::of_word(lane.given(op), is_real));
         if !self.find_region() {
-            return Some(Destination::Undefined);
+            return Some(Destination::OutsideDomain);
         }
         if soundness != Soundness::Outside && self.region.iter().all(|(low, high)| low == high) {
             return Some(Destination::AsListed);

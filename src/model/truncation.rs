@@ -20,7 +20,7 @@ const DEEP_CUT: f64 = 1e-30;
 /// The deepest cut whose probabilities stay clear of underflow.
 const DEEPEST_CUT: f64 = 1e-270;
 /// A model that took no more work than this to list is cheap enough to list to the deepest cut.
-const CHEAP_WORK: u64 = 300_000;
+const CHEAP_WORK: u64 = 3_000_000;
 /// A tail that adds more than this share to the error of an amount is worth listing further.
 const NEGLIGIBLE_SHARE: f64 = 1e-12;
 
@@ -88,10 +88,11 @@ fn widen(program: &Program, routines: &Routines, listing: Listing) -> Tables {
             let amount = magnitude(&measure.amount, &columns.amount) + magnitude(&None, &columns.error);
             let last = magnitude(&measure.last, &columns.last);
             let spread = if is_probability { 1.0 } else { 2.0 * (steps * amount + last) };
+            let weigh = |tail: f64| if tail > 0.0 { tail * spread } else { 0.0 };
+            columns.start_error = weigh(uncertainty.start_tail);
             columns.error.resize(tables.mdp.choice_count(), 0.0);
             for (choice, error) in columns.error.iter_mut().enumerate() {
-                let tail = tables.mdp.tail(choice) + uncertainty.start_tail;
-                *error += if tail > 0.0 { tail * spread } else { 0.0 };
+                *error += weigh(tables.mdp.tail(choice));
             }
         } else if !is_closed {
             columns.is_unbounded = true;

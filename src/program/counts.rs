@@ -1,6 +1,6 @@
 //! The binomial, Poisson and geometric distributions, whose outcomes are too many or too unlikely to list in full.
 //!
-//! A list stops at a *cut*. Its last outcome then stands for the whole tail and has the tail's probability, and
+//! A list stops at a *cut*. The outcome at that end then stands for the whole tail and has its probability, and
 //! [`Truncation`] says so, so that whoever reads the list can bound what was left out.
 
 /// By default an endless tail is cut where less than this probability remains.
@@ -9,6 +9,8 @@ pub const USUAL_CUT: f64 = 1e-15;
 const TAIL_PRECISION: f64 = 1e-15;
 /// An outcome whose probability is below this share of the mode's is never listed, since it would underflow.
 const NEGLIGIBLE: f64 = 1e-300;
+/// The tails of a list that fits fall far within so many terms.
+const MOST_TERMS: usize = 1 << 24;
 
 /// A distribution of a count, with its arguments.
 #[derive(Clone, Copy, Debug)]
@@ -77,8 +79,17 @@ impl Count {
         let smallest = if is_endless { cut * TAIL_PRECISION } else { NEGLIGIBLE };
         out.extend(up.skip(1).take_while(|&(_, p)| p > smallest).take(2 * most + 1));
         normalize(out);
+        if out.len() > 2 * most {
+            return None;
+        }
 
         let mut beyond_usual = 0;
+        let first = out.first()?.0;
+        let last = out.last()?.0;
+        out.first_mut()?.1 *= series((0..first).rev().map(|k| 1.0 / self.ratio(k)));
+        if !is_endless {
+            out.last_mut()?.1 *= series((last..greatest).map(|k| self.ratio(k)));
+        }
         if is_endless {
             let (usual_length, _) = split_tail(out, USUAL_CUT);
             let (length, tail) = split_tail(out, cut);
@@ -86,7 +97,6 @@ impl Count {
             out.last_mut()?.1 += tail;
             beyond_usual = length - usual_length;
         }
-        let first = out.first()?.0;
         let last = out.last()?.0;
         let truncation = Truncation {
             is_cut_below: first > 0 && self.ratio(first - 1).is_finite(),
@@ -95,6 +105,15 @@ impl Count {
         };
         (out.len() <= most).then_some(truncation)
     }
+}
+
+/// Returns `1 + r₁ + r₁ r₂ + ...` for falling ratios, which is a tail's probability over that of its first outcome.
+fn series(ratios: impl Iterator<Item = f64>) -> f64 {
+    let terms = ratios.scan(1.0, |term, ratio| {
+        *term *= ratio;
+        Some(*term)
+    });
+    1.0 + terms.take_while(|&term| term > TAIL_PRECISION * TAIL_PRECISION).take(MOST_TERMS).sum::<f64>()
 }
 
 /// Finds the longest tail whose probability is below `cut`. Returns how many outcomes precede it, and its probability.

@@ -102,6 +102,13 @@ impl Range {
         Self::growing(self.low.min(other.low), self.high.max(other.high), || self.growth.plus(other.growth))
     }
 
+    /// Integers are computed without rounding, so an end too large to be exact in a double is moved outwards.
+    fn around_integers(self) -> Self {
+        let low = if self.low.abs() < GREATEST_EXACT_INTEGER { self.low } else { self.low.next_down() };
+        let high = if self.high.abs() < GREATEST_EXACT_INTEGER { self.high } else { self.high.next_up() };
+        Self { low, high, ..self }
+    }
+
     fn holds_zero(self) -> bool {
         self.low <= 0.0 && 0.0 <= self.high
     }
@@ -235,7 +242,7 @@ impl Enclosure {
 
     pub fn range(self) -> Range {
         match self {
-            Enclosure::Integer(n) => Range::between(n as f64, n as f64),
+            Enclosure::Integer(n) => Range::between(n as f64, n as f64).around_integers(),
             Enclosure::Real(x) => Range::between(x, x),
             Enclosure::Within(range) => range,
         }
@@ -252,7 +259,8 @@ impl Enclosure {
                 return Self::of_word(word, is_real);
             }
         }
-        Self::of_range(Range::apply(opcode, a.range(), b.range()), is_real)
+        let range = Range::apply(opcode, a.range(), b.range());
+        Self::of_range(if is_real { range } else { range.around_integers() }, is_real)
     }
 }
 

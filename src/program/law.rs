@@ -148,6 +148,14 @@ impl Law {
         if let Law::Rows(rows) = self { rows.source.map(|source| source.0) } else { None }
     }
 
+    /// Returns whether its probabilities are exponentials, computed now or when it was tabulated.
+    pub fn is_softmax(&self) -> bool {
+        match self {
+            Law::Rows(rows) => rows.is_softmax,
+            _ => matches!(self, Law::Softmax),
+        }
+    }
+
     /// Returns whether a list of its outcomes may leave some out.
     pub fn may_be_cut(&self) -> bool {
         matches!(self, Law::Binomial | Law::Poisson | Law::Geometric) || self.tabulated_count().is_some()

@@ -10,6 +10,8 @@ pub struct Rows {
     chances: Vec<f64>,
     /// Where the one row is a count that was cut: that count, and what the row leaves out.
     pub source: Option<(Count, Truncation)>,
+    /// Whether the one row is a softmax of constants.
+    pub is_softmax: bool,
     /// Made on the first draw, as exact methods never need it.
     aliases: OnceLock<Vec<Alias>>,
 }
@@ -24,7 +26,14 @@ struct Alias {
 
 impl Default for Rows {
     fn default() -> Self {
-        Self { first: vec![0], values: Vec::new(), chances: Vec::new(), source: None, aliases: OnceLock::new() }
+        Self {
+            first: vec![0],
+            values: Vec::new(),
+            chances: Vec::new(),
+            source: None,
+            is_softmax: false,
+            aliases: OnceLock::new(),
+        }
     }
 }
 

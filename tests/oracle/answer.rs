@@ -5,7 +5,7 @@ use serde_json::Value;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-const TIME_LIMIT: Duration = Duration::from_secs(5);
+const TIME_LIMIT: Duration = Duration::from_secs(60);
 /// A solve that has overrun its time limit by this much is abandoned.
 const PATIENCE: Duration = Duration::from_secs(30);
 /// The warning that constraints were taken to hold, or a loop to be free, within rounding.

@@ -92,6 +92,13 @@ fn a_long_queue_is_solved() {
         transition { choose { 0.45 => q' = min(q + 1, N); 0.4 + 0.01 * mu => q' = max(q - 1, 0); else => stay } }
         minimize average(q + mu * mu)";
     proved(&solve(queue), 58.437_856_303_347);
+    // With every arrival admitted and slow service, the queue gains a tenth a step, and is a gambler's walk.
+    let admission = "const N = 5000; state q: 0..N = 1; action admit: bool; action fast: bool
+        transition { choose {
+          0.3 if admit and q < N => q' = q + 1; 0.2 + 0.3 * fast if q > 0 => q' = q - 1; else => stay
+        } }\n";
+    proved(&solve(&format!("{admission}maximize probability(q == N, avoiding = q == 0)")), 1.0 / 3.0);
+    proved(&solve(&format!("{admission}minimize total(1, until = q == N)")), 10.0 * 5000.0 - 20.0 - 10.0 / 3.0);
 }
 
 /// These are large enough for sweeps, iterative solves and sparse elimination, and have closed forms.

@@ -55,6 +55,36 @@ fn a_free_loop_is_proved_so_or_is_said_to_be_assumed() {
 }
 
 #[test]
+fn a_probability_that_rounds_to_a_half_is_not_exact() {
+    let model = "states a, b, done; actions go, quit
+        transition {
+          if action == quit { state' = done }
+          else if state == a { choose { 0.5 => state' = b; 1e-17 => state' = b; else => stay } }
+          else if state == b { state' = a }
+        }
+        minimize total(if action == quit then 5 else if state == a then 1 else -2, until = state == done)";
+    assert!(said(&solve(model)).contains("W015"));
+    let softmax = "states 1; random k ~ softmax([0, 1e-17]); transition = identity; minimize average([-1e18, 1e18][k])";
+    holds(&solve(softmax), 5.0);
+}
+
+#[test]
+fn a_value_that_underflows_is_not_proved_to_be_0() {
+    let queue = "state q: 0..3000; transition { choose { 0.3 if q < 3000 => q' = q + 1; 0.4 if q > 0 => q' = q - 1; else => stay } }\n";
+    for measure in ["average(q == 3000)", "discounted(q == 3000, 0.9)", "probability(q == 3000, steps = 3100)"] {
+        let result = solve(&format!("{queue}minimize {measure}"));
+        assert!(number(&result["bounds"][0]) <= 0.0 && number(&result["bounds"][1]) > 0.0, "{result:#}");
+    }
+}
+
+#[test]
+fn wide_bounds_beside_large_amounts_are_not_optimal() {
+    let result = solve("states 2; transition = [[0, 1], [1, 0]]; minimize average([1e13 + 0.25, -1e13 + 0.25])");
+    holds(&result, 0.25);
+    assert!(result["status"] == "limit" || number(&result["bounds"][1]) < 0.250_001, "{result:#}");
+}
+
+#[test]
 fn a_branch_of_rounding_dust_is_pointed_out() {
     let model = |objective: &str| {
         format!(

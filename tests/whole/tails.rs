@@ -42,6 +42,21 @@ fn a_goal_beyond_any_list_leaves_the_bounds_open() {
 }
 
 #[test]
+fn the_tail_of_the_start_is_counted() {
+    let far_start = "state x: 0..2000; initial { x ~ geometric(0.5) }; transition { x' = x }\n";
+    let tail = 2f64.powi(-950);
+    holds(&solve(&format!("{far_start}maximize total(1e300, until = x < 950, steps = 3)")), 3e300 * tail);
+    holds(&solve(&format!("{far_start}maximize probability(x >= 950, steps = 0)")), tail);
+}
+
+#[test]
+fn integers_too_large_for_a_double_do_not_hide_a_tail() {
+    let model = "const B = 2^60; state x: 0..256; random k ~ geometric(0.2)
+        transition { x' = min(max(k + B, B) - B, 256) }; maximize probability(x >= 200)";
+    holds(&solve(model), 1.0);
+}
+
+#[test]
 fn a_score_that_underflows_keeps_its_branch() {
     let model = "state done: bool; random k ~ softmax([0, -2000]); transition { done' = done or k == 1 }
         maximize probability(done)";

@@ -114,13 +114,25 @@ impl<'a> Generator<'a> {
         Ok(found)
     }
 
-    /// Returns the weights of a good mixture for other bounds on the constraints, if one is found.
-    pub fn best_mixture_for(&mut self, requirements: &[Requirement], sign: f64) -> Option<Vec<f64>> {
+    /// Returns the weights of a good mixture for other bounds on the constraints, if one is found. The bounds are near
+    /// those that the weights `near` are best for, so the columns which those use usually suffice.
+    pub fn best_mixture_for(&mut self, requirements: &[Requirement], sign: f64, near: &[f64]) -> Option<Vec<f64>> {
         let all: Vec<usize> = (0..requirements.len()).collect();
         let mut master = self.master(requirements, &all, Some((0, sign)));
         master.deadline = master.deadline.with_grace();
-        let mixture = Master { is_eased: false, ..master }.simplex(&self.columns).solve();
-        let mixture = if mixture.is_feasible { mixture } else { self.converge(master).ok()?.mixture };
+        let every_column: Vec<usize> = (0..self.columns.len()).collect();
+        let used =
+            every_column.iter().copied().filter(|&at| near.get(at).is_some_and(|&weight| weight > 0.0)).collect();
+        for chosen in [used, every_column] {
+            let columns = chosen.iter().map(|&at| &self.columns[at]);
+            let mixture = Master { is_eased: false, ..master }.simplex(columns).solve();
+            if mixture.is_feasible {
+                let mut weights = vec![0.0; self.columns.len()];
+                chosen.into_iter().zip(mixture.weights).for_each(|(at, weight)| weights[at] = weight);
+                return Some(weights);
+            }
+        }
+        let mixture = self.converge(master).ok()?.mixture;
         mixture.is_feasible.then_some(mixture.weights)
     }
 
@@ -142,7 +154,7 @@ impl<'a> Generator<'a> {
     }
 
     fn generate(&mut self, mut master: Master) -> Result<Found, Halt> {
-        let mut simplex = master.simplex(&self.columns);
+        let mut simplex = master.simplex(self.columns.iter());
         let mut proof = Proof { low: f64::NEG_INFINITY, prices: Vec::new(), assumes_free_loop: false };
         let (mut rounds, mut is_infeasible) = (0, false);
         let mixture = loop {
@@ -152,24 +164,9 @@ impl<'a> Generator<'a> {
             if is_settled || rounds == MOST_ROUNDS || master.deadline.has_passed() {
                 break mixture;
             }
-            if rounds == SEEDING_ROUND
-                && master.active.len() >= LEAST_SEEDED_CONSTRAINTS
-                && let Some(seeds) = seeds(&mut self.oracle, &master)
-            {
-                for column in seeds.columns {
-                    simplex.add(&master.entry(&column));
-                    self.columns.push(column);
-                }
-                // The multipliers bound the optimum or, where nothing is feasible, may prove that.
-                if let Ok(priced) = self.price(&master, master.objective, &seeds.prices) {
-                    proof.offer(&priced, &seeds.prices, 0.0);
-                }
-                if let Ok(priced) = self.price(&master, None, &seeds.prices)
-                    && priced.low > 0.0
-                    && !priced.assumes_free_loop
-                {
-                    is_infeasible = true;
-                    proof.assumes_free_loop = false;
+            if rounds == SEEDING_ROUND && master.active.len() >= LEAST_SEEDED_CONSTRAINTS {
+                is_infeasible = self.seed(&master, &mut simplex, &mut proof);
+                if is_infeasible {
                     break Mixture { is_feasible: false, ..mixture };
                 }
                 continue;
@@ -197,7 +194,8 @@ impl<'a> Generator<'a> {
                 proof.assumes_free_loop = priced.assumes_free_loop;
             }
             let open = if mixture.is_feasible { mixture.value - proof.low } else { f64::INFINITY };
-            if is_infeasible || open <= if helps && rounds < PATIENT_ROUNDS { wanted } else { GAPS_ACCEPTED * wanted } {
+            let accepted = if helps && rounds < PATIENT_ROUNDS { wanted } else { GAPS_ACCEPTED * wanted };
+            if is_infeasible || open <= accepted {
                 break mixture;
             }
             if helps {
@@ -207,17 +205,38 @@ impl<'a> Generator<'a> {
                 let effort = self.oracle.effort();
                 let method = if effort.method == Method::ValueIteration { Method::LookAhead } else { effort.method };
                 (effort.method, effort.tolerance) = (method, 0.0);
-            } else if !self.polish(&master, &mixture, &mut proof) && self.is_noise(&master, &mixture) {
-                master.noise *= 32.0;
-                simplex = master.simplex(&self.columns);
             } else {
-                break mixture;
+                let is_closed = self.polish(&master, &mixture, &mut proof);
+                if is_closed || !self.is_noise(&master, &mixture) {
+                    break mixture;
+                }
+                master.noise *= 32.0;
+                simplex = master.simplex(self.columns.iter());
             }
         };
         let prices = master.prices(&mixture);
         let is_answer = mixture.is_feasible && !mixture.is_unbounded && master.objective.is_some();
         let mixture = if is_answer { master.tidy(&self.columns, mixture) } else { mixture };
         Ok(Found { mixture, prices, assumes_free_loop: proof.assumes_free_loop, proof, is_infeasible })
+    }
+
+    /// Adds the columns of an interior-point solution, and offers its multipliers to the proof. Returns whether those
+    /// prove that nothing is feasible.
+    fn seed(&mut self, master: &Master, simplex: &mut Simplex, proof: &mut Proof) -> bool {
+        let Some(seeds) = seeds(&mut self.oracle, master) else { return false };
+        for column in seeds.columns {
+            simplex.add(&master.entry(&column));
+            self.columns.push(column);
+        }
+        let shortfall = self.price(master, None, &seeds.prices);
+        if shortfall.is_ok_and(|priced| priced.low > 0.0 && !priced.assumes_free_loop) {
+            proof.assumes_free_loop = false;
+            return true;
+        }
+        if let Ok(priced) = self.price(master, master.objective, &seeds.prices) {
+            proof.offer(&priced, &seeds.prices, 0.0);
+        }
+        false
     }
 
     fn helps(&self, master: &Master, column: &Column, mixture: &Mixture) -> bool {
@@ -231,7 +250,7 @@ impl<'a> Generator<'a> {
         let has_forgotten = master.ray_margin == 0.0 && self.forget(&mixture.weights);
         self.columns.push(column);
         if has_forgotten {
-            *simplex = master.simplex(&self.columns);
+            *simplex = master.simplex(self.columns.iter());
         }
     }
 

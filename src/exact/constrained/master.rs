@@ -78,17 +78,17 @@ impl Master<'_> {
         Entry { cost, excess: self.rows().map(excess).collect(), is_ray: column.is_ray }
     }
 
-    pub fn simplex(&self, columns: &[Column]) -> Simplex {
+    pub fn simplex<'c>(&self, columns: impl Iterator<Item = &'c Column> + Clone) -> Simplex {
         let penalty = |(at, _): (usize, f64)| {
-            let largest = columns.iter().map(|column| column.values[at + 1].1).fold(0.0, f64::max);
+            let largest = columns.clone().map(|column| column.values[at + 1].1).fold(0.0, f64::max);
             let scales = [self.constraints[at].bound.abs(), largest];
             1.0 / scales.into_iter().find(|&scale| scale > 1e-100).unwrap_or(1.0)
         };
-        let entries: Vec<Entry> = columns.iter().map(|column| self.entry(column)).collect();
+        let entries: Vec<Entry> = columns.clone().map(|column| self.entry(column)).collect();
         Simplex::new(&entries, &self.rows().map(penalty).collect::<Vec<_>>(), self.deadline)
     }
 
-    /// By constraint: the weight that the mixture's prices give its measure.
+    /// By constraint: the weight that the mixture's prices give its measure. No row's price is negative, as weak duality needs.
     pub fn prices(&self, mixture: &Mixture) -> Vec<f64> {
         let mut prices = vec![0.0; self.constraints.len()];
         self.rows().zip(&mixture.prices).for_each(|((at, sign), price)| prices[at] += sign * price);
@@ -106,7 +106,7 @@ impl Master<'_> {
 
     /// The mixture without the easing, which leaves specks of policies that have no place in the optimum.
     pub fn tidy(&self, columns: &[Column], eased: Mixture) -> Mixture {
-        let strict = Master { is_eased: false, ..*self }.simplex(columns).solve();
+        let strict = Master { is_eased: false, ..*self }.simplex(columns.iter()).solve();
         let allowed = 1000.0 * self.noise * self.priced_size(columns, &eased);
         let is_as_good = strict.is_feasible
             && !self.deadline.has_passed()

@@ -28,7 +28,7 @@ use realization::{Realized, Realizer};
 /// Multipliers converge more slowly than the value does, so the gap is closed to this share of the tolerance.
 const SHARE_OF_TOLERANCE: f64 = 1e-4;
 const LEAST_GAP: f64 = 1e-13;
-/// A constraint with no room to spare is taken to hold only if it is not proved to be missed by this share of its scale.
+/// A constraint that is proved to be missed by more than this share of its scale is never taken to hold.
 const ROUNDING_MISS: f64 = 1e-12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,19 +110,23 @@ fn conclude(generator: &mut Generator, found: &Found, realizer: &Realizer) -> Re
     let requirements = generator.requirements.clone();
     let mut best = realizer.realize(generator, &found.mixture.weights, &requirements, None)?;
     let cost = best.values[0].bounds.signed(realizer.sign);
+    let low = found.proof.low;
+    let high = primal::upper_bound(generator, realizer, &best, found.mixture.is_feasible)?;
+    let mut bounds = Interval::proved(low, high.unwrap_or(f64::INFINITY));
     let mut eased = Vec::new();
-    let high = match primal::upper_bound(generator, realizer, &best, found.mixture.is_feasible)? {
-        Some(high) => high,
-        None if holds_within_rounding(&best, &requirements) && !realizer.effort.deadline.has_passed() => {
-            eased = unproved_constraints(&best, &requirements);
-            // Any higher bound holds too. This one allows for what the multipliers say that the easing is worth.
-            let worth = eased.iter().map(|eased| 2.0 * found.prices[eased.constraint].abs() * eased.excess).sum();
-            cost.plus(Interval::exactly(worth)).high
+    let is_close = |bounds: Interval| realizer.judge.is_close(0, bounds.hull(cost), realizer.effort.tolerance);
+    if !is_close(bounds) && holds_within_rounding(&best, &requirements) && !realizer.effort.deadline.has_passed() {
+        let unproved = unproved_constraints(&best, &requirements);
+        // The policy's cost bounds the eased problem, and so does anything higher. What the multipliers say that the
+        // easing is worth is added, so that an easing which decides the answer cannot pass for rounding.
+        let price = |at: usize| found.prices[at].abs().max(found.proof.prices.get(at).map_or(0.0, |price| price.abs()));
+        let worth = unproved.iter().map(|eased| 2.0 * price(eased.constraint) * eased.excess).sum();
+        let for_eased = Interval::proved(low.min(cost.low), cost.plus(Interval::exactly(worth)).high);
+        if high.is_none() || is_close(for_eased) {
+            bounds = for_eased;
+            eased = unproved;
         }
-        None => f64::INFINITY,
-    };
-    let mut bounds =
-        Interval::proved(found.proof.low.min(if eased.is_empty() { f64::INFINITY } else { cost.low }), high);
+    }
     if found.mixture.is_unbounded {
         best.attainment = Attainment::Unbounded;
     } else if matches!(best.attainment, Attainment::Attained | Attainment::Approached) {

@@ -78,8 +78,8 @@ pub struct Oracle<'a> {
     shape: Shape,
     limits: &'a Limits,
     solver: Solver,
-    /// By measure: whether the tail of a draw has an effect on it that nothing bounds.
-    is_unbounded: Vec<bool>,
+    /// By measure: how far the tails of draws may move it, beyond the errors of its amounts.
+    tail_errors: Vec<f64>,
 }
 
 enum Shape {
@@ -127,8 +127,9 @@ impl<'a> Oracle<'a> {
         let ends_apart = tracked.sums.iter().any(|sum| sum.bit != tracked.sums[0].bit);
         let may_stray = uncertainty.leaves_listed_states || (uncertainty.tail > 0.0 && ends_apart);
         let strays = may_stray && matches!(shape, Shape::Stopping { .. });
-        let is_unbounded = quantities.iter().map(|quantity| strays || quantity.columns.is_unbounded).collect();
-        Ok(Self { mdp, start, tracked, shape, limits, solver: Solver::new(effort), is_unbounded })
+        let tail_error = |quantity: &Quantity| if strays { f64::INFINITY } else { quantity.tail_error() };
+        let tail_errors = quantities.iter().map(tail_error).collect();
+        Ok(Self { mdp, start, tracked, shape, limits, solver: Solver::new(effort), tail_errors })
     }
 
     pub fn effort(&mut self) -> &mut Effort {
@@ -179,8 +180,9 @@ impl<'a> Oracle<'a> {
     pub fn best(&mut self, weights: &[f64]) -> Result<Priced, Halt> {
         self.solver.assumes_free_loop = false;
         let (low, column) = self.best_adjusted(weights, Adjustment::None)?;
-        let is_unbounded = weights.iter().zip(&self.is_unbounded).any(|(&weight, &is)| weight != 0.0 && is);
-        let low = if is_unbounded { f64::NEG_INFINITY } else { low };
+        let weighted = weights.iter().zip(&self.tail_errors).filter(|(weight, _)| **weight != 0.0);
+        let tail_error: f64 = weighted.map(|(weight, error)| weight.abs() * error).sum();
+        let low = Interval::exactly(low).plus(Interval::around(0.0, tail_error).scaled(1.0)).low;
         let mut priced = Priced { low, assumes_free_loop: self.solver.assumes_free_loop, column };
         // Where steps are free, a best policy may take more of them than a double can count. A toll on each
         // finds one that is nearly as good, but the bound must be that without it.
@@ -218,7 +220,8 @@ impl<'a> Oracle<'a> {
                 .map_err(Halt::Limit)?;
             return Ok((induction.bounds.low, self.timed_column(&induction.rules)?));
         }
-        let doubt = if let Shape::Stopping { .. } = self.shape { PRICE_DOUBT } else { 0.0 };
+        let is_priced = weights.iter().filter(|&&weight| weight != 0.0).count() > 1;
+        let doubt = if is_priced && matches!(self.shape, Shape::Stopping { .. }) { PRICE_DOUBT } else { 0.0 };
         let (mut cost, slack) = weighted_costs(&self.tracked.sums, weights, doubt);
         match adjustment {
             Adjustment::None => {}

@@ -95,9 +95,11 @@ fn seek_witnesses(
     let requirements = generator.requirements.clone();
     let is_straddled = |at: usize| requirements[at].relation == Relation::Equal && margins[at] > 0.0;
     let straddled: Vec<usize> = (0..requirements.len()).filter(|&at| is_straddled(at)).collect();
-    // Each witness misses one equality on one side, if there is any.
+    // Each witness misses one equality on one side. Without equalities there is one witness, which misses none.
     let mut misses: Vec<_> = straddled.iter().flat_map(|&at| [Some((at, -1.0)), Some((at, 1.0))]).collect();
-    misses.resize(misses.len().max(1), None);
+    if misses.is_empty() {
+        misses.push(None);
+    }
 
     let mut high = f64::NEG_INFINITY;
     for miss in misses {
@@ -110,7 +112,9 @@ fn seek_witnesses(
             Requirement { relation, bound: bound + direction * margins[at] }
         };
         let tighter: Vec<Requirement> = requirements.iter().enumerate().map(shifted).collect();
-        let Some(weights) = generator.best_mixture_for(&tighter, realizer.sign) else { return Ok(Verdict::NoRoom) };
+        let Some(weights) = generator.best_mixture_for(&tighter, realizer.sign, &best.weights) else {
+            return Ok(Verdict::NoRoom);
+        };
         let witness = realizer.realize(generator, &weights, &tighter, Some(best.form))?;
 
         let value = |at: usize| witness.values[at + 1].bounds;

@@ -45,6 +45,8 @@ pub struct Form {
 pub struct Realized {
     pub policy: Policy,
     pub form: Form,
+    /// By column: its weight in the mixture that the policy was made from.
+    pub weights: Vec<f64>,
     /// Of the objective and each constraint.
     pub values: Vec<Valuation>,
     /// By measure: what the mixture pays, with every cost taken as positive.
@@ -101,7 +103,7 @@ impl Realizer<'_> {
         } else if best.attainment == Attainment::Missed && self.effort.deadline.has_passed() {
             best.attainment = Attainment::Doubtful;
         }
-        Ok(best)
+        Ok(Realized { weights: weights.to_vec(), ..best })
     }
 
     fn promises(&self, columns: &[Column], weights: &[f64], requirements: &[Requirement]) -> Vec<Promise> {
@@ -152,7 +154,7 @@ impl Realizer<'_> {
         for (measure, (promise, value)) in promises.iter().zip(&values).enumerate() {
             let bounds = value.bounds;
             let allowed = self.allowed(promise);
-            let is_close = |bounds| self.judge.is_close(measure, bounds, self.effort.tolerance);
+            let is_close = |bounds| self.judge.is_known(measure, bounds, self.effort.tolerance);
             let excess = promise.requirement.excess(bounds);
             if measure == 0 {
                 // The objective may be as far off as the bounds on it may be apart.
@@ -168,7 +170,7 @@ impl Realizer<'_> {
             (false, false) => Attainment::Doubtful,
         };
         let sizes = promises.iter().map(|promise| promise.size).collect();
-        Ok(Realized { policy, form, values, sizes, attainment })
+        Ok(Realized { policy, form, weights: Vec::new(), values, sizes, attainment })
     }
 }
 

@@ -11,6 +11,10 @@ use crate::model::policy::{Policy, Rule};
 use rayon::prelude::*;
 use std::sync::Arc;
 
+/// A value below the first may have lost terms to underflow, which the second bounds. It stays clear of slow subnormals.
+const LEAST_RESOLVED: f64 = 1e-280;
+const LOST_IN_A_STEP: f64 = 1e-300;
+
 /// A weighted sum of the tracked measures, to minimize.
 pub struct Horizon<'a> {
     pub tracked: &'a Tracked<'a>,
@@ -32,6 +36,10 @@ fn backed_up(problem: &Problem, values: &[f64], node: usize, choice: usize) -> (
     let advantage = problem.advantage(values, node, choice);
     let value = values[node] + advantage.value;
     let error = advantage.error + if advantage.value == 0.0 { 0.0 } else { f64::EPSILON * value.abs() };
+    let may_underflow = || problem.mdp.successors(choice).any(|next| values[next] != 0.0);
+    if value.abs() < LEAST_RESOLVED && may_underflow() {
+        return (value, error + LOST_IN_A_STEP);
+    }
     if values[node].abs() <= 1e3 * value.abs() {
         return (value, error);
     }

@@ -8,7 +8,6 @@ use super::Costs;
 use super::average::within_component;
 use crate::exact::bellman::Criterion;
 use crate::exact::method::{Effort, Outcome};
-use crate::model::expectation::is_dyadic;
 use crate::structure::end_components::EndComponents;
 use crate::structure::reach::Predecessors;
 
@@ -26,7 +25,7 @@ const SECOND_PRECISION: f64 = 1e-3 * f64::EPSILON;
 pub struct Loops {
     /// By state: it is in an end component with a loop of negative cost.
     pub pays: Vec<bool>,
-    /// By choice: it costs nothing after the potential, to within rounding.
+    /// By choice: its cost after the potential is not above rounding. The lower bound takes it as 0, which `may_pay` qualifies.
     pub is_free: Vec<bool>,
     /// By choice: rounding leaves open whether its cost after the potential is negative.
     pub may_pay: Vec<bool>,
@@ -162,8 +161,7 @@ impl Component<'_> {
             moved += probability * (potential[next] - potential[state]).abs();
         }
         let cost = cost.rounded();
-        let is_row_exact = mdp.row(choice).all(|(_, probability)| is_dyadic(probability));
-        let row_error = if is_row_exact { 0.0 } else { (mdp.uncertainty.rounding + f64::EPSILON) * moved };
+        let row_error = if mdp.is_exact(choice) { 0.0 } else { (mdp.uncertainty.rounding + f64::EPSILON) * moved };
         Shifted {
             choice,
             cost,

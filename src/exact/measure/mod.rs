@@ -9,9 +9,10 @@ pub mod total;
 pub mod tracked;
 
 use super::bellman::{Criterion, Problem};
+use super::interval::Interval;
 use crate::model::mdp::Mdp;
 use crate::model::tables::Columns;
-use crate::program::measure::Measure;
+use crate::program::measure::{Measure, MeasureKind};
 use tracked::Sum;
 
 /// A cost to minimize, under a measure yet to be named.
@@ -39,6 +40,19 @@ impl<'a> Costs<'a> {
 pub struct Quantity<'a> {
     pub measure: &'a Measure,
     pub columns: &'a Columns,
+}
+
+impl Quantity<'_> {
+    /// Bounds how far the tails of draws move the measure, beyond what the errors of its amounts allow for.
+    pub fn tail_error(&self) -> f64 {
+        if self.columns.is_unbounded { f64::INFINITY } else { self.columns.start_error }
+    }
+
+    /// Turns bounds for the listed model into bounds for the true one.
+    pub fn widen(&self, bounds: Interval) -> Interval {
+        let widened = bounds.plus(Interval::around(0.0, self.tail_error()));
+        if self.measure.kind == MeasureKind::Probability { widened.meet(Interval::new(0.0, 1.0)) } else { widened }
+    }
 }
 
 /// Returns `Σ weight · cost` over the tracked measures, and how far off each sum may be.

@@ -9,6 +9,9 @@ use crate::structure::components::Components;
 use crate::structure::end_components::EndComponents;
 use crate::structure::reach::{Predecessors, avoidably, surely};
 
+/// A state counts as won or lost if it is this share of the tolerance from that.
+const SATURATION: f64 = 0.1;
+
 /// Minimizes `sign` times the chance. A state in both sets counts as reached; `avoiding` may be empty.
 pub fn solve(
     mdp: &Mdp,
@@ -18,8 +21,7 @@ pub fn solve(
     sign: f64,
     solver: &mut Solver,
 ) -> Outcome {
-    let uncertainty = mdp.uncertainty;
-    if uncertainty.tail == 0.0 {
+    if mdp.tails.is_empty() {
         return solve_listed(mdp, start, target, avoiding, sign, solver);
     }
     // Wherever an unresolved tail leads, that is no better than the target and no worse than failure.
@@ -32,9 +34,7 @@ pub fn solve(
     let mut pessimistic = solve_where(sign > 0.0);
     pessimistic.values.pop();
     pessimistic.rule.pop();
-    let bounds = Interval::proved(optimistic.bounds.low, pessimistic.bounds.high)
-        .plus(Interval::around(0.0, uncertainty.start_tail))
-        .meet(Interval::new(0.0, 1.0).signed(sign));
+    let bounds = Interval::proved(optimistic.bounds.low, pessimistic.bounds.high);
     Outcome { bounds, ..pessimistic }
 }
 
@@ -61,7 +61,39 @@ fn divert_tails(mdp: &Mdp) -> Mdp {
     diverted
 }
 
+/// Solves the model as it is listed.
+///
+/// A policy may linger for an astronomical time among states whose value is all but the best possible, and then no
+/// residual bounds the optimum. Counting those states as having that value does, and changes it very little.
 fn solve_listed(
+    mdp: &Mdp,
+    start: &[(u32, f64)],
+    target: &[bool],
+    avoiding: &[bool],
+    sign: f64,
+    solver: &mut Solver,
+) -> Outcome {
+    let mut outcome = solve_by_quotient(mdp, start, target, avoiding, sign, solver);
+    let effort = solver.effort;
+    if outcome.bounds.is_within(effort.tolerance) || mdp.is_chain() || effort.deadline.has_passed() {
+        return outcome;
+    }
+    let slack = SATURATION * effort.tolerance;
+    let states = 0..mdp.states();
+    let flattered = if sign < 0.0 {
+        let target: Vec<bool> = states.map(|state| target[state] || -outcome.values[state] >= 1.0 - slack).collect();
+        solve_by_quotient(mdp, start, &target, avoiding, sign, solver)
+    } else {
+        let is_hopeless = |state: usize| outcome.values[state] <= slack * outcome.bounds.high;
+        let avoiding: Vec<bool> =
+            states.map(|state| avoiding.get(state) == Some(&true) || is_hopeless(state)).collect();
+        solve_by_quotient(mdp, start, target, &avoiding, sign, solver)
+    };
+    outcome.bounds = outcome.bounds.meet(Interval::new(flattered.bounds.low, f64::INFINITY));
+    outcome
+}
+
+fn solve_by_quotient(
     mdp: &Mdp,
     start: &[(u32, f64)],
     target: &[bool],

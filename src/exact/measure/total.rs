@@ -56,7 +56,7 @@ pub fn solve(costs: Costs, target: &[bool], never: f64, solver: &mut Solver) -> 
     };
     let free_choices = || (0..mdp.choice_count()).filter(|&choice| free.inside[choice]);
     let is_finite = known.iter().flatten().all(|value| value.is_finite());
-    if mdp.uncertainty.tail > 0.0 && (free.count > 0 || !is_finite) {
+    if mdp.uncertainty.tail > 0.0 && (free.count > 0 || !loops.potential.is_empty() || !is_finite) {
         // A tail may lead into a dead end or out of one, and a free loop can wait for it.
         outcome.bounds = Interval::EVERYTHING;
     } else if outcome.bounds.middle().is_finite() {

@@ -3,7 +3,6 @@
 
 use super::Quantity;
 use crate::limits::{Limit, Limits};
-use crate::model::expectation::is_dyadic;
 use crate::model::mdp::Mdp;
 use crate::program::measure::MeasureKind;
 use hashbrown::HashMap;
@@ -132,7 +131,7 @@ impl<'a> Tracked<'a> {
         let entering = |choice: usize| mdp.row(choice).filter(|entry| columns.target[entry.0]).map(|entry| entry.1);
         let cost_of = |choice: usize| if is_chance { entering(choice).sum() } else { columns.amount[choice] };
         let error_of = |choice: usize| {
-            let is_rounded = is_chance && !mdp.row(choice).all(|(_, probability)| is_dyadic(probability));
+            let is_rounded = is_chance && !mdp.is_exact(choice);
             let rounding = if is_rounded { mdp.rounding(choice) * cost_of(choice) } else { 0.0 };
             rounding + columns.error.get(choice).copied().unwrap_or(0.0)
         };

@@ -6,22 +6,19 @@ pub mod linear_program;
 mod modified;
 mod policy_iteration;
 mod precise;
+mod restart;
 mod seidel;
 mod topological;
 mod value_iteration;
 
 use super::bellman::{Criterion, Iterate, Problem};
-use super::chain::{Chain, NEARLY_NO_DISCOUNT};
+use super::chain::Chain;
 use super::interval::Interval;
-use crate::clock::{Deadline, OutOfTime};
+use crate::clock::Deadline;
 use serde::Serialize;
 
 /// Up to this many states, linear solves cost nothing to speak of.
 pub const SMALL: usize = 1000;
-/// Bounds further apart than this share of the value, and than this share of the largest cost, call for another method.
-const FAR: f64 = 1e-6;
-const NEAR_ZERO: f64 = 1e-12;
-const RESTART_DISCOUNTS: [f64; 3] = [1.0 - 1e-3, 1.0 - 1e-6, NEARLY_NO_DISCOUNT];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -64,11 +61,12 @@ pub struct Solver {
     pub warm: Option<Iterate>,
     /// Whether the last total's lower bound takes a loop as free whose cost rounding cannot tell from 0.
     pub assumes_free_loop: bool,
+    has_solved: bool,
 }
 
 impl Solver {
     pub fn new(effort: Effort) -> Self {
-        Self { effort, chain: Chain::default(), warm: None, assumes_free_loop: false }
+        Self { effort, chain: Chain::default(), warm: None, assumes_free_loop: false, has_solved: false }
     }
 
     /// The last rule, improved once for this problem. `None` unless the last problem needed dear linear solves.
@@ -83,10 +81,11 @@ impl Solver {
     pub fn solve(&mut self, problem: &Problem) -> Outcome {
         let (effort, chain) = (self.effort, &mut self.chain);
         let is_warm = self.warm.is_some();
+        let is_first = !std::mem::replace(&mut self.has_solved, true);
         let cold = || Iterate { values: vec![0.0; problem.mdp.states()], rule: problem.mdp.first_choices() };
         let mut iterate = self.warm.take().unwrap_or_else(cold);
         let mut bounds = match effort.method {
-            Method::ValueIteration => value_iteration::run(problem, &mut iterate, chain, effort),
+            Method::ValueIteration => value_iteration::run(problem, &mut iterate, chain, effort, is_first),
             Method::PolicyIteration => policy_iteration::run(problem, &mut iterate, chain, effort, false),
             Method::LinearProgram => {
                 linear_program::propose(problem, &mut iterate, effort.deadline);
@@ -115,16 +114,8 @@ impl Solver {
         if !bounds.is_within(effort.tolerance) && !effort.deadline.has_passed() {
             bounds = certificate::finish(problem, &mut iterate, bounds, chain, effort);
         }
-        if is_lost(problem, bounds, effort) {
-            let mut restarted = restart(problem, chain, effort);
-            let closer = finish_from(problem, &mut restarted, chain, effort);
-            if closer.high <= bounds.high {
-                iterate = restarted;
-                bounds.high = closer.high;
-            }
-            bounds = Interval::proved(bounds.low.max(closer.low), bounds.high);
-        }
-        bounds = bounds.meet(problem.by_range(0..problem.cost.len()));
+        bounds = restart::try_again(problem, &mut iterate, bounds, chain, effort);
+        bounds = bounds.allowing_underflow().meet(problem.by_range(0..problem.cost.len()));
         if precise::may_help(problem, bounds, effort)
             && let Some((closer, better)) = precise::solve(problem, &iterate, chain, effort.deadline)
             && closer.width() < bounds.width()
@@ -132,33 +123,5 @@ impl Solver {
             (bounds, iterate) = (Interval::proved(closer.low.max(bounds.low), closer.high), better);
         }
         Outcome { bounds, values: iterate.values, rule: iterate.rule }
-    }
-}
-
-/// Whether a method has ended far from any answer, as where a rule on its way had values too large for doubles.
-fn is_lost(problem: &Problem, bounds: Interval, effort: Effort) -> bool {
-    let is_far = !bounds.is_within(effort.tolerance.max(FAR)) && bounds.width() > NEAR_ZERO * problem.largest_cost();
-    is_far && !problem.mdp.is_chain() && problem.discount() == 1.0 && !effort.deadline.has_passed()
-}
-
-/// Solves the problem under ever weaker discounts, where no value can overflow. The last rule is nearly optimal
-/// without a discount too (Blackwell, "Discrete dynamic programming").
-fn restart(problem: &Problem, chain: &mut Chain, effort: Effort) -> Iterate {
-    let mut iterate = Iterate { values: vec![0.0; problem.mdp.states()], rule: problem.mdp.first_choices() };
-    for discount in RESTART_DISCOUNTS {
-        let discounted = Problem { criterion: Criterion::Discounted(discount), ..*problem };
-        policy_iteration::run(&discounted, &mut iterate, chain, effort.with_tolerance(0.0), true);
-    }
-    iterate
-}
-
-/// Runs policy iteration from the iterate's rule, and proves what it can.
-fn finish_from(problem: &Problem, iterate: &mut Iterate, chain: &mut Chain, effort: Effort) -> Interval {
-    let improved = policy_iteration::make_sound(problem, &mut iterate.rule, &iterate.values, chain, effort.deadline)
-        .and_then(|_| policy_iteration::improve(problem, iterate, chain, effort, false));
-    match improved {
-        Ok(bounds) if bounds.is_within(effort.tolerance) => bounds,
-        Ok(bounds) => certificate::finish(problem, iterate, bounds, chain, effort),
-        Err(OutOfTime) => Interval::EVERYTHING,
     }
 }

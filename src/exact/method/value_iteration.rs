@@ -9,9 +9,12 @@ use crate::exact::interval::Interval;
 /// Transitions to visit, and sweeps to make, before the rule found so far is handed to the certificate.
 const MOST_WORK: f64 = 1e11;
 const MOST_SWEEPS: f64 = 2e5;
+/// Constraints call for hundreds of problems in a row, so those after the first get fewer.
+const MOST_LATER_SWEEPS: f64 = 2e3;
 
-pub fn run(problem: &Problem, iterate: &mut Iterate, chain: &mut Chain, effort: Effort) -> Interval {
-    let sweeps = MOST_SWEEPS.min(MOST_WORK / problem.mdp.transition_count() as f64) as usize;
+pub fn run(problem: &Problem, iterate: &mut Iterate, chain: &mut Chain, effort: Effort, is_first: bool) -> Interval {
+    let most_sweeps = if is_first { MOST_SWEEPS } else { MOST_LATER_SWEEPS };
+    let sweeps = most_sweeps.min(MOST_WORK / problem.mdp.transition_count() as f64) as usize;
     if problem.criterion == Criterion::Stopping {
         return to_the_end(problem, iterate, chain, effort, sweeps);
     }
