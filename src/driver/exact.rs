@@ -28,7 +28,6 @@ pub(super) fn exactly(model: &Model, effort: Effort, seed: u64, answer: &mut Ans
         Err(conflict) => {
             answer.status = Status::Infeasible;
             answer.diagnostics.push(infeasible(program, &conflict));
-            answer.diagnostics.extend(conflict.assumes_free_loop.then(|| free_loop(judge.quantities[0].measure)));
             answer.diagnostics.extend(bounded_by_cut(program));
             return Ok(());
         }

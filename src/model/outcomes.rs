@@ -48,7 +48,7 @@ impl Outcomes {
                 if tables.stand_ins.contains(state) {
                     // No episode takes this step, so any row of amounts will do. The start state has made the first.
                     outcomes.amounts.resize(outcomes.amounts.len().max(width), 0.0);
-                    outcomes.rows.push([(state as i64, 1.0)].into_iter());
+                    outcomes.rows.push([(state as i64, 1.0)]);
                     continue;
                 }
                 machine.set(Source::Action, &tables.action_point(program, choice));

@@ -115,6 +115,19 @@ fn rings_with_many_constraints() {
     }
 }
 
+/// The loop `up` adds to the total what `down` takes away, so at the best multipliers both are exactly free.
+#[test]
+fn loops_that_are_free_at_the_best_multipliers_need_no_assumption() {
+    let model = "states here, done; actions up, down, go; transition { if action == go { state' = done } }
+        cost c = if action == up then 1.1 else if action == down then -1.1 else 0.3
+        minimize total(c, until = state == done); constraint floor: total(c, until = state == done) >= -7";
+    let result = solve(model);
+    proved(&result, -7.0);
+    assert_eq!(said(&result), "");
+    let conflict = solve(&format!("{model}; constraint roof: total(c, until = state == done) <= -8"));
+    assert_eq!(conflict["status"], "infeasible");
+}
+
 #[test]
 fn out_of_time_a_value_is_the_saved_policys_or_is_left_out() {
     let folder = Folder::with("use \"models:tandem\"; constraint crew: average(action == first) <= 0.2");

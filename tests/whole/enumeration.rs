@@ -186,7 +186,7 @@ fn horizons_match_backward_induction_in_fractions() {
 /// With one constraint, the optimum is a policy that meets it or a mixture of two that lies on it.
 #[test]
 fn constrained_optima_are_the_best_mixtures() {
-    let (mut rng, mut unattained) = (rng(6), 0);
+    let (mut rng, mut with_memory) = (rng(6), 0);
     for round in 0..1500 {
         let (model, is_average): (_, bool) = (Small::random(&mut rng, 4), rng.random());
         let value = |which, policy: &[usize]| match (model.chain(policy), model.cost(which, policy)) {
@@ -213,13 +213,13 @@ fn constrained_optima_are_the_best_mixtures() {
             continue;
         };
         assert_holds(&result, Worth::Finite(best), &text);
-        if result["status"] == "optimal" {
-            let excess = number(&result["constraints"][0]["value"]) - Worth::Finite(bound).real();
-            assert!(excess.abs() < 1e-6 || meets(whole(excess.signum() as i128)), "{text}\n{result:#}");
-        } else {
+        assert_eq!(result["status"], "optimal", "{text}\n{result:#}");
+        let excess = number(&result["constraints"][0]["value"]) - Worth::Finite(bound).real();
+        assert!(excess.abs() < 1e-6 || meets(whole(excess.signum() as i128)), "{text}\n{result:#}");
+        if result.get("memory").is_some() {
             assert!(is_average && said(&result).contains("stationary"), "{text}\n{result:#}");
-            unattained += 1;
+            with_memory += 1;
         }
     }
-    assert!((1..100).contains(&unattained), "{unattained}");
+    assert!((1..200).contains(&with_memory), "{with_memory}");
 }

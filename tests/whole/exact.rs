@@ -97,7 +97,9 @@ fn a_long_queue_is_solved() {
         transition { choose {
           0.3 if admit and q < N => q' = q + 1; 0.2 + 0.3 * fast if q > 0 => q' = q - 1; else => stay
         } }\n";
-    proved(&solve(&format!("{admission}maximize probability(q == N, avoiding = q == 0)")), 1.0 / 3.0);
+    let overflow = format!("{admission}maximize probability(q == N, avoiding = q == 0)");
+    proved(&solve(&overflow), 1.0 / 3.0);
+    proved(&solve(&overflow.replace("5000", "1000")), 1.0 / 3.0);
     proved(&solve(&format!("{admission}minimize total(1, until = q == N)")), 10.0 * 5000.0 - 20.0 - 10.0 / 3.0);
 }
 

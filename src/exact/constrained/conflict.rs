@@ -8,8 +8,6 @@ use crate::program::measure::Relation;
 pub struct Conflict {
     /// Empty where no policy is sure to end the totals, whatever the constraints.
     pub members: Vec<Member>,
-    /// The proof takes a loop as free whose priced cost rounding cannot tell from 0.
-    pub assumes_free_loop: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -21,7 +19,7 @@ pub struct Member {
     pub mends_all: bool,
 }
 
-pub fn find(generator: &mut Generator, assumes_free_loop: bool) -> Conflict {
+pub fn find(generator: &mut Generator) -> Conflict {
     let all: Vec<usize> = (0..generator.requirements.len()).collect();
     let without =
         |set: &[usize], left_out: usize| set.iter().copied().filter(|&at| at != left_out).collect::<Vec<usize>>();
@@ -40,7 +38,7 @@ pub fn find(generator: &mut Generator, assumes_free_loop: bool) -> Conflict {
             mends_all: among_all.is_some(),
         }
     };
-    Conflict { members: set.iter().map(member).collect(), assumes_free_loop }
+    Conflict { members: set.iter().map(member).collect() }
 }
 
 fn nearest(generator: &mut Generator, constraint: usize, others: &[usize]) -> Option<f64> {

@@ -18,6 +18,7 @@ const MOST_BYTES: usize = 300_000_000;
 const MOST_NOISE: f64 = 1e-10;
 /// Prices are sought at which every loop costs at least this share of its size, which is well above their rounding.
 const RAY_MARGIN: f64 = 2e-11;
+const SHORT_DIGITS: usize = 11;
 /// A gap that nothing narrows is accepted up to this many times the one wanted.
 const GAPS_ACCEPTED: f64 = 1000.0;
 /// With at least so many constraints, a run that has not converged in so many rounds is given seeds.
@@ -43,8 +44,6 @@ pub struct Found {
     pub proof: Proof,
     /// It is proved that nothing meets the constraints.
     pub is_infeasible: bool,
-    /// That proof, or the bound, takes a loop as free whose priced cost rounding cannot tell from 0.
-    pub assumes_free_loop: bool,
 }
 
 /// A bound below the optimum, and the prices that give it. Where a bound is at the edge of what can be met, the last
@@ -53,7 +52,8 @@ pub struct Proof {
     pub low: f64,
     /// Empty while there is no bound.
     pub prices: Vec<f64>,
-    assumes_free_loop: bool,
+    /// The bound takes a loop as free whose cost rounding cannot tell from 0.
+    pub assumes_free_loop: bool,
 }
 
 impl Proof {
@@ -77,6 +77,17 @@ fn weights(objective: Option<(usize, f64)>, prices: &[f64]) -> Option<Vec<f64>> 
     weights.iter().all(|weight| weight.is_finite()).then_some(weights)
 }
 
+/// Rounds each price to `SHORT_DIGITS` decimal digits. With `is_relative` only their ratios matter, and the greatest becomes 1.
+fn shortened(prices: &[f64], is_relative: bool) -> Vec<f64> {
+    let greatest = prices.iter().fold(f64::MIN_POSITIVE, |greatest, price| price.abs().max(greatest));
+    let unit = if is_relative { greatest } else { 1.0 };
+    let short = |price: &f64| match price.abs() < greatest * 0.1f64.powi(SHORT_DIGITS as i32) {
+        true => 0.0,
+        false => format!("{:.*e}", SHORT_DIGITS - 1, price / unit).parse().unwrap_or(0.0),
+    };
+    prices.iter().map(short).collect()
+}
+
 impl<'a> Generator<'a> {
     pub fn new(oracle: Oracle<'a>, requirements: Vec<Requirement>, gap: f64) -> Self {
         Self { oracle, requirements, columns: Vec::new(), gap }
@@ -88,10 +99,12 @@ impl<'a> Generator<'a> {
         let master = self.master(&requirements, active, objective);
         let free = vec![0.0; requirements.len()];
         let mut unconstrained = f64::NEG_INFINITY;
+        let mut has_free_loop = false;
         // With no costs no loop pays, so the second try gives a policy.
         for aim in [objective, None] {
             if self.columns.iter().all(|column| column.is_ray) {
                 let priced = self.price(&master, aim, &free)?;
+                has_free_loop |= priced.assumes_free_loop;
                 if aim.is_some() && !priced.assumes_free_loop {
                     unconstrained = priced.low;
                 }
@@ -99,19 +112,42 @@ impl<'a> Generator<'a> {
             }
         }
         let mut found = self.converge(master)?;
-        if found.assumes_free_loop {
-            // At the best prices a loop that is in use costs exactly nothing. Prices a little off can prove more.
-            let safe = self.converge(Master { ray_margin: RAY_MARGIN, ..master })?;
-            let accepted = GAPS_ACCEPTED * self.gap * found.mixture.value.abs();
-            let is_as_good =
-                if found.is_infeasible { safe.is_infeasible } else { safe.proof.low >= found.proof.low - accepted };
-            if is_as_good && !safe.assumes_free_loop {
-                found.proof.low = safe.proof.low;
-                found.assumes_free_loop = false;
-            }
+        if found.proof.assumes_free_loop {
+            self.prove_without_assuming(master, &mut found, has_free_loop)?;
         }
         found.proof.low = found.proof.low.max(unconstrained);
         Ok(found)
+    }
+
+    /// Replaces a proof that takes a priced loop as free. At the best prices a loop that is in use costs exactly
+    /// nothing, and rounded prices leave its sign open. The assumption stays only where nothing else will do and the
+    /// objective itself has such a loop, which `has_free_loop` says.
+    fn prove_without_assuming(&mut self, master: Master, found: &mut Found, has_free_loop: bool) -> Result<(), Halt> {
+        let accepted = GAPS_ACCEPTED * self.gap * found.mixture.value.abs();
+        let is_enough = |low: f64| if found.is_infeasible { low > 0.0 } else { low >= found.proof.low - accepted };
+        let mut low = f64::NEG_INFINITY;
+        // Where measures cancel exactly, the true prices are simple numbers, which rounding to fewer digits recovers.
+        let prices = if found.is_infeasible { &found.prices } else { &found.proof.prices };
+        let objective = if found.is_infeasible { None } else { master.objective };
+        let short_prices = shortened(prices, objective.is_none());
+        match self.price(&Master { has_exact_prices: true, ..master }, objective, &short_prices) {
+            Ok(priced) if !priced.assumes_free_loop => low = priced.low,
+            _ => {}
+        }
+        let mut is_proved = is_enough(low);
+        if !is_proved {
+            let safe = self.converge(Master { ray_margin: RAY_MARGIN, ..master })?;
+            low = low.max(safe.proof.low);
+            is_proved = if found.is_infeasible { safe.is_infeasible } else { is_enough(low) };
+        }
+        if found.is_infeasible {
+            found.is_infeasible = is_proved;
+            found.proof.assumes_free_loop = false;
+        } else if is_proved || !has_free_loop {
+            found.proof.low = low;
+            found.proof.assumes_free_loop = false;
+        }
+        Ok(())
     }
 
     /// Returns the weights of a good mixture for other bounds on the constraints, if one is found. The bounds are near
@@ -143,7 +179,16 @@ impl<'a> Generator<'a> {
         objective: Option<(usize, f64)>,
     ) -> Master<'m> {
         let deadline = self.oracle.effort().deadline;
-        Master { constraints, active, objective, noise: self.oracle.noise(), is_eased: true, ray_margin: 0.0, deadline }
+        Master {
+            constraints,
+            active,
+            objective,
+            noise: self.oracle.noise(),
+            is_eased: true,
+            ray_margin: 0.0,
+            has_exact_prices: false,
+            deadline,
+        }
     }
 
     fn converge(&mut self, master: Master) -> Result<Found, Halt> {
@@ -217,7 +262,7 @@ impl<'a> Generator<'a> {
         let prices = master.prices(&mixture);
         let is_answer = mixture.is_feasible && !mixture.is_unbounded && master.objective.is_some();
         let mixture = if is_answer { master.tidy(&self.columns, mixture) } else { mixture };
-        Ok(Found { mixture, prices, assumes_free_loop: proof.assumes_free_loop, proof, is_infeasible })
+        Ok(Found { mixture, prices, proof, is_infeasible })
     }
 
     /// Adds the columns of an interior-point solution, and offers its multipliers to the proof. Returns whether those
@@ -257,7 +302,7 @@ impl<'a> Generator<'a> {
     /// Returns the best policy at these prices, and the bound that they prove by weak duality.
     fn price(&mut self, master: &Master, objective: Option<(usize, f64)>, prices: &[f64]) -> Result<Priced, Halt> {
         let weights = weights(objective, prices).ok_or(Halt::Overflow)?;
-        let mut priced = self.oracle.best(&weights)?;
+        let mut priced = self.oracle.best(&weights, master.has_exact_prices)?;
         let paid = prices.iter().zip(master.constraints).filter(|term| *term.0 != 0.0);
         let paid = Interval::weighted(paid.map(|(price, constraint)| (-price, constraint.bound)));
         priced.low = Interval::exactly(priced.low).plus(paid).low;

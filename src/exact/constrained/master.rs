@@ -46,6 +46,8 @@ pub struct Master<'a> {
     pub is_eased: bool,
     /// A ray is taken to be better by this share of its sizes. Prices at which it still does not pay prove that.
     pub ray_margin: f64,
+    /// Whether prices are taken to have no rounding error, which leaves no loop in doubt on that account.
+    pub has_exact_prices: bool,
     pub deadline: Deadline,
 }
 

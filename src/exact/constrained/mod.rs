@@ -90,7 +90,7 @@ pub fn solve(
     };
     let realizer = Realizer { judge, sign, effort: Effort { deadline: effort.deadline.with_grace(), ..effort }, gap };
     Ok(match generator.run(Some((0, sign)), &(0..count).collect::<Vec<_>>()) {
-        Ok(found) if found.is_infeasible => Err(conflict::find(&mut generator, found.assumes_free_loop)),
+        Ok(found) if found.is_infeasible => Err(conflict::find(&mut generator)),
         Ok(found) => Ok(conclude(&mut generator, &found, &realizer)?),
         Err(Halt::OutOfTime | Halt::Overflow) => Ok(match generator.oracle.last_rule() {
             Some(rule) => {
@@ -100,7 +100,7 @@ pub fn solve(
             }
             None => unknown(),
         }),
-        Err(Halt::Endless) => Err(Conflict { members: Vec::new(), assumes_free_loop: false }),
+        Err(Halt::Endless) => Err(Conflict { members: Vec::new() }),
         Err(Halt::Limit(limit)) => return Err(limit),
     })
 }
@@ -141,7 +141,7 @@ fn conclude(generator: &mut Generator, found: &Found, realizer: &Realizer) -> Re
         multipliers: found.proof.prices.iter().zip(&requirements).map(multiplier).collect(),
         attainment: best.attainment,
         eased,
-        assumes_free_loop: found.assumes_free_loop,
+        assumes_free_loop: found.proof.assumes_free_loop,
     })
 }
 

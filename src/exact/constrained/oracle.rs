@@ -7,7 +7,7 @@ use crate::exact::chain::Chain;
 use crate::exact::interval::Interval;
 use crate::exact::measure::horizon::Horizon;
 use crate::exact::measure::tracked::Tracked;
-use crate::exact::measure::{Costs, Quantity, average, total, weighted_costs};
+use crate::exact::measure::{Costs, Quantity, average, exactly_weighted_costs, total, weighted_costs};
 use crate::exact::method::{Effort, Solver};
 use crate::limits::{Limit, Limits};
 use crate::model::mdp::{Mdp, NONE};
@@ -48,6 +48,8 @@ pub struct Priced {
 #[derive(Clone, Copy)]
 enum Adjustment<'r> {
     None,
+    /// The costs are as they are, and the weights are taken to have no error.
+    Exact,
     /// Each step costs this share of the largest cost more.
     Toll(f64),
     /// Each step costs this share of its own terms' sizes less.
@@ -177,9 +179,11 @@ impl<'a> Oracle<'a> {
         &self.tracked
     }
 
-    pub fn best(&mut self, weights: &[f64]) -> Result<Priced, Halt> {
+    /// With `is_exact`, a loop is free only if its weighted cost is, and not also where the weights' own rounding may
+    /// be to blame.
+    pub fn best(&mut self, weights: &[f64], is_exact: bool) -> Result<Priced, Halt> {
         self.solver.assumes_free_loop = false;
-        let (low, column) = self.best_adjusted(weights, Adjustment::None)?;
+        let (low, column) = self.best_adjusted(weights, if is_exact { Adjustment::Exact } else { Adjustment::None })?;
         let weighted = weights.iter().zip(&self.tail_errors).filter(|(weight, _)| **weight != 0.0);
         let tail_error: f64 = weighted.map(|(weight, error)| weight.abs() * error).sum();
         let low = Interval::exactly(low).plus(Interval::around(0.0, tail_error).scaled(1.0)).low;
@@ -222,9 +226,10 @@ impl<'a> Oracle<'a> {
         }
         let is_priced = weights.iter().filter(|&&weight| weight != 0.0).count() > 1;
         let doubt = if is_priced && matches!(self.shape, Shape::Stopping { .. }) { PRICE_DOUBT } else { 0.0 };
-        let (mut cost, slack) = weighted_costs(&self.tracked.sums, weights, doubt);
+        let (mut cost, mut slack) = weighted_costs(&self.tracked.sums, weights, doubt);
         match adjustment {
             Adjustment::None => {}
+            Adjustment::Exact => (cost, slack) = exactly_weighted_costs(&self.tracked.sums, weights),
             Adjustment::Toll(toll) => {
                 let largest = cost.iter().fold(1e-100, |largest, cost| cost.abs().max(largest));
                 cost.iter_mut().for_each(|cost| *cost += toll * largest);

@@ -128,6 +128,11 @@ impl Loops {
         }
         let second =
             component.best_loop(Costs { cost: &scratch.costs, slack: &[], ..component.costs }, &mut scratch.numbers);
+        let greatest_error = shifted.iter().map(|step| 2.0 * step.error + step.written_error).fold(0.0, f64::max);
+        if second.bounds.low > FREE_WITHIN * greatest_error.max(f64::EPSILON * highest) {
+            // Every loop costs something after all.
+            shifted.iter().for_each(|step| self.is_free[step.choice] = false);
+        }
         let size = shifted.iter().map(|step| step.size).fold(0.0, f64::max);
         (second.bounds.high < 0.0 || second.bounds.low >= -SECOND_PRECISION * size).then_some(second)
     }

@@ -12,6 +12,7 @@ use super::bellman::{Criterion, Problem};
 use super::interval::Interval;
 use crate::model::mdp::Mdp;
 use crate::model::tables::Columns;
+use crate::program::arithmetic::two_sum;
 use crate::program::measure::{Measure, MeasureKind};
 use tracked::Sum;
 
@@ -76,4 +77,26 @@ pub fn weighted_costs(sums: &[Sum], weights: &[f64], doubt: f64) -> (Vec<f64>, V
         errors.iter_mut().zip(&*sum.error).for_each(|(total, error)| *total += weight.abs() * error);
     }
     (costs, errors)
+}
+
+/// The same with the rounding that each sum really has, so that costs which cancel exactly have no error. It is slower.
+pub fn exactly_weighted_costs(sums: &[Sum], weights: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    let of_choice = |choice: usize| {
+        let mut total = 0.0;
+        let mut lost = 0.0;
+        let mut error = 0.0;
+        for (sum, &weight) in sums.iter().zip(weights).filter(|(_, weight)| **weight != 0.0) {
+            let term = weight * sum.cost[choice];
+            let (next_total, lost_in_sum) = two_sum(total, term);
+            let lost_in_product = weight.mul_add(sum.cost[choice], -term);
+            let (lost_in_step, first_error) = two_sum(lost_in_sum, lost_in_product);
+            let (next_lost, second_error) = two_sum(lost, lost_in_step);
+            total = next_total;
+            lost = next_lost;
+            error += first_error.abs() + second_error.abs() + weight.abs() * sum.error.get(choice).unwrap_or(&0.0);
+        }
+        let (cost, last_error) = two_sum(total, lost);
+        (cost, 2.0 * (error + last_error.abs()))
+    };
+    (0..sums.first().map_or(0, |sum| sum.cost.len())).map(of_choice).unzip()
 }

@@ -118,9 +118,11 @@ impl Solver {
         bounds = bounds.allowing_underflow().meet(problem.by_range(0..problem.cost.len()));
         if precise::may_help(problem, bounds, effort)
             && let Some((closer, better)) = precise::solve(problem, &iterate, chain, effort.deadline)
-            && closer.width() < bounds.width()
         {
-            (bounds, iterate) = (Interval::proved(closer.low.max(bounds.low), closer.high), better);
+            if closer.high <= bounds.high {
+                iterate = better;
+            }
+            bounds = bounds.meet(closer);
         }
         Outcome { bounds, values: iterate.values, rule: iterate.rule }
     }

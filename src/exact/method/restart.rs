@@ -79,30 +79,35 @@ fn best_under_discounts(problem: &Problem, chain: &mut Chain, effort: Effort) ->
     iterate
 }
 
-/// Runs policy iteration from `start`, and keeps its rule in `best` if that is proved to be no worse.
+/// Runs policy iteration from `start`, and keeps in `best` whichever rule has the least upper bound.
 fn improve_from(
     problem: &Problem,
     mut start: Iterate,
     best: &mut Iterate,
-    known: Interval,
+    mut known: Interval,
     chain: &mut Chain,
     effort: Effort,
 ) -> Interval {
-    let improved = policy_iteration::make_sound(problem, &mut start.rule, &start.values, chain, effort.deadline)
-        .and_then(|_| policy_iteration::improve(problem, &mut start, chain, effort, false));
-    let bounds = match improved {
-        Ok(bounds) if bounds.is_within(effort.tolerance) => bounds,
-        Ok(bounds) => {
-            // Refinement may leave a good rule for a worse one, so this one's own value is bounded first.
-            let of_rule =
-                chain.bounds_by_analysis(problem, &start.rule, effort.deadline).unwrap_or(Interval::EVERYTHING);
-            let bounds = Interval::proved(bounds.low, bounds.high.min(of_rule.high));
-            certificate::finish(problem, &mut start, bounds, chain, effort)
+    let mut offer = |iterate: &Iterate, bounds: Interval| {
+        if bounds.high <= known.high {
+            best.clone_from(iterate);
         }
-        Err(OutOfTime) => return known,
+        known = known.meet(bounds);
     };
-    if bounds.high <= known.high {
-        *best = start;
-    }
-    known.meet(bounds)
+    let mut run = || -> Result<(), OutOfTime> {
+        policy_iteration::make_sound(problem, &mut start.rule, &start.values, chain, effort.deadline)?;
+        // Among values that tie in doubles, an improvement may wander back to a rule that overflows.
+        start.values = chain.evaluate(problem, &start.rule, &[], effort.deadline)?.0;
+        let of_start = chain.bounds_by_analysis(problem, &start.rule, effort.deadline)?;
+        offer(&start, Interval { low: f64::NEG_INFINITY, ..of_start });
+        let mut bounds = policy_iteration::improve(problem, &mut start, chain, effort, false)?;
+        if !bounds.is_within(effort.tolerance) {
+            bounds = certificate::finish(problem, &mut start, bounds, chain, effort);
+        }
+        offer(&start, bounds);
+        Ok(())
+    };
+    // Whatever was offered before time ran out stands.
+    run().ok();
+    known
 }
