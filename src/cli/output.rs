@@ -69,6 +69,51 @@ fn holds_text(path: &Path, text: &str) -> bool {
     sources.open(Origin::Path(path.into()), &Limits::default()).is_ok_and(|file| sources.text(file) == text)
 }
 
+/// Splits a command into words as the shell does, without expanding anything.
+fn shell_words(command: &str) -> Vec<String> {
+    let mut words = Vec::new();
+    let mut word = String::new();
+    let mut quote = None;
+    let mut letters = command.chars();
+    while let Some(letter) = letters.next() {
+        if quote == Some(letter) {
+            quote = None;
+        } else if letter == '\\' && quote != Some('\'') {
+            word.extend(letters.next());
+        } else if quote.is_some() {
+            word.push(letter);
+        } else if letter == '"' || letter == '\'' {
+            quote = Some(letter);
+        } else if letter.is_whitespace() || "<>|&;()`".contains(letter) {
+            words.push(std::mem::take(&mut word));
+        } else {
+            word.push(letter);
+        }
+    }
+    words.push(word);
+    words
+}
+
+/// Returns what may name a file in a command: its words, those of a quoted command as in `sh -c '...'`, and the values
+/// in `--config=FILE` and `-cFILE`.
+fn possible_paths(command: &str) -> Vec<PathBuf> {
+    let outer = shell_words(command);
+    let inner: Vec<String> = outer.iter().flat_map(|word| shell_words(word)).collect();
+    let mut paths = Vec::new();
+    for word in outer.iter().chain(&inner) {
+        let assigned = word.split_once('=').map(|(_, value)| value);
+        let attached = word.strip_prefix('-').and_then(|option| option.strip_prefix(char::is_alphabetic));
+        let names = [Some(word.as_str()), assigned, attached].into_iter().flatten();
+        paths.extend(names.filter(|name| !name.is_empty()).map(PathBuf::from));
+    }
+    paths
+}
+
+fn would_be_lost(path: &Path) -> Diagnostic {
+    let message = format!("`{}` is an input of this run, and would be lost", path.display());
+    Diagnostic::new(Code::Output, message).help("choose another name")
+}
+
 /// Returns whether the run reads the file at `path`.
 fn is_input(path: &Path, sources: &Sources, supply: Option<&Supply>) -> bool {
     let is_origin = |origin: &Origin| match origin {
@@ -83,7 +128,7 @@ fn is_input(path: &Path, sources: &Sources, supply: Option<&Supply>) -> bool {
     let is_supplied = match supply {
         Some(Supply::Log(log, _)) => is_origin(&Origin::of_argument(log)),
         Some(Supply::Program(Partner::Command(command))) => {
-            command.split_whitespace().any(|word| is_same_file(Path::new(word.trim_matches(['"', '\''])), path))
+            possible_paths(command).iter().any(|word| is_same_file(word, path))
         }
         _ => false,
     };
@@ -94,8 +139,7 @@ impl Output {
     pub fn prepare(path: &Path, inputs: &Sources, supply: Option<&Supply>) -> Result<Self, Diagnostic> {
         let name = path.display().to_string();
         if path.is_file() && is_input(path, inputs, supply) {
-            let message = format!("`{name}` is an input of this run, and would be lost");
-            return Err(Diagnostic::new(Code::Output, message).help("choose another name"));
+            return Err(would_be_lost(path));
         } else if path.is_dir() || path.file_name().is_none() || name.ends_with('/') {
             return Err(failure(&name, "it is a folder"));
         } else if path.metadata().is_ok_and(|file| file.permissions().readonly()) {
@@ -184,7 +228,13 @@ impl Output {
 
 /// An output of a model's run, if it was asked for.
 pub fn beside(model: &Model, path: Option<&Path>) -> Result<Option<Output>, Error> {
-    let prepare = |path| Output::prepare(path, &model.sources, model.lowered.program.supply.as_ref());
+    let log = model.supplied.as_ref().and_then(|supplied| supplied.log());
+    let prepare = |path: &Path| {
+        if path.is_file() && log.is_some_and(|log| log.was_piped_from(path)) {
+            return Err(would_be_lost(path));
+        }
+        Output::prepare(path, &model.sources, model.lowered.program.supply.as_ref())
+    };
     path.map(prepare).transpose().map_err(|fault| model.error(fault))
 }
 

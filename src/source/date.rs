@@ -1,6 +1,6 @@
 //! Dates and times of day, as programs and spreadsheets write them.
 
-const SECONDS_PER_DAY: f64 = 86_400.0;
+pub const SECONDS_PER_DAY: f64 = 86_400.0;
 
 const MONTHS: [&str; 12] = [
     "january",
@@ -22,11 +22,20 @@ const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "frid
 /// A year of two digits is in the twentieth century from here on, as in POSIX.
 const CENTURY_PIVOT: i64 = 69;
 
-/// A text as seconds from a fixed origin. The two readings differ only for a date such as `01/02/2024`.
+/// A text as seconds from a fixed origin. The readings differ only for a date such as `01/02/2024` or `24-01-02`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Readings {
     pub day_first: Option<f64>,
     pub month_first: Option<f64>,
+    pub year_first: Option<f64>,
+}
+
+/// What the first number of a date is taken for, where its form leaves that open.
+#[derive(Clone, Copy, PartialEq)]
+enum First {
+    Day,
+    Month,
+    Year,
 }
 
 /// Reads a date, a time of day or both. Returns `None` if the text is neither.
@@ -40,11 +49,15 @@ pub fn parse(text: &str) -> Option<Readings> {
         None => (text.as_str(), 0.0),
     };
     if date.is_empty() && !text.is_empty() {
-        return Some(Readings { day_first: Some(seconds), month_first: Some(seconds) });
+        return Some(Readings { day_first: Some(seconds), month_first: Some(seconds), year_first: Some(seconds) });
     }
-    let instant = |is_day_first| Some(day_number(date, is_day_first)? as f64 * SECONDS_PER_DAY + seconds);
-    let readings = Readings { day_first: instant(true), month_first: instant(false) };
-    readings.day_first.or(readings.month_first)?;
+    let instant = |leading| Some(day_number(date, leading)? as f64 * SECONDS_PER_DAY + seconds);
+    let readings = Readings {
+        day_first: instant(First::Day),
+        month_first: instant(First::Month),
+        year_first: instant(First::Year),
+    };
+    readings.day_first.or(readings.month_first).or(readings.year_first)?;
     Some(readings)
 }
 
@@ -84,7 +97,7 @@ fn abbreviates(word: &str, name: &str) -> bool {
     word.len() >= 3 && name.starts_with(word)
 }
 
-fn day_number(date: &str, is_day_first: bool) -> Option<i64> {
+fn day_number(date: &str, leading: First) -> Option<i64> {
     let numbers: Vec<&str> = date.split(|c: char| !c.is_ascii_digit()).filter(|run| !run.is_empty()).collect();
     let is_filler = |word: &str| {
         ["", "t", "st", "nd", "rd", "th"].contains(&word) || WEEKDAYS.iter().any(|day| abbreviates(word, day))
@@ -93,8 +106,10 @@ fn day_number(date: &str, is_day_first: bool) -> Option<i64> {
     let number = |digits: &str| digits.parse::<u16>().ok().map(i64::from);
     let is_year = |digits: &str| digits.len() == 4;
     match (&words[..], &numbers[..]) {
-        ([], &[first, second, third]) if is_year(first) => civil(year(first)?, number(second)?, number(third)?),
-        ([], &[day, month, last]) if is_day_first => civil(year(last)?, number(month)?, number(day)?),
+        ([], &[first, second, third]) if is_year(first) || leading == First::Year => {
+            civil(year(first)?, number(second)?, number(third)?)
+        }
+        ([], &[day, month, last]) if leading == First::Day => civil(year(last)?, number(month)?, number(day)?),
         ([], &[month, day, last]) => civil(year(last)?, number(month)?, number(day)?),
         // With a point or a comma, two numbers are one number with decimals.
         ([], _) if date.contains(['.', ',']) => None,

@@ -15,6 +15,7 @@ const LONGEST_ROW: usize = 1 << 24;
 pub struct Spool {
     origin: Origin,
     file: File,
+    is_piped: bool,
 }
 
 pub struct Pieces<'a> {
@@ -39,7 +40,30 @@ impl Spool {
             Origin::StandardInput => copy(&mut io::stdin()),
             _ => File::open(path).and_then(|mut file| if path.is_file() { Ok(file) } else { copy(&mut file) }),
         };
-        Ok(Self { file: file.map_err(|error| origin.unreadable(&error))?, origin })
+        let is_piped = origin == Origin::StandardInput || !path.is_file();
+        Ok(Self { file: file.map_err(|error| origin.unreadable(&error))?, origin, is_piped })
+    }
+
+    /// Whether the text came through a pipe, and the file at `path` starts with the same bytes. Nothing else reveals
+    /// the file behind a pipe. Like `pieces`, this ends an earlier reading.
+    pub fn was_piped_from(&self, path: &Path) -> bool {
+        self.is_piped && self.is_start_of(path).unwrap_or(false)
+    }
+
+    fn is_start_of(&self, path: &Path) -> io::Result<bool> {
+        let mut other = File::open(path)?;
+        (&self.file).rewind()?;
+        loop {
+            let mut piece = Vec::new();
+            if (&self.file).take(PIECE_BYTES).read_to_end(&mut piece)? == 0 {
+                return Ok(true);
+            }
+            let mut counterpart = vec![0; piece.len()];
+            other.read_exact(&mut counterpart)?;
+            if piece != counterpart {
+                return Ok(false);
+            }
+        }
     }
 
     pub fn name(&self) -> String {

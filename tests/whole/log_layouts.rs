@@ -155,14 +155,14 @@ fn rows_that_cannot_be_put_in_order_are_refused_with_the_cause() {
     let unclear = |row: &Row| format!("{},{}/{}/2024", row.unit, row.day % 7 + 1, row.day / 7 + 1);
     for (result, cause) in [
         (learn(&shuffled(), "wear(t+1)", |row| row.next.into(), ""), "call it `next_wear`"),
-        (learn(&by_date(), "date", date, ""), "`date` repeats"),
+        (learn(&shuffled(), "date", date, ""), "`date` goes from"),
         (learn(&by_date(), "step", |row| row.day.to_string(), ""), "`step` repeats"),
         (learn(&shuffled(), "step", |row| row.day.to_string(), ""), "--order"),
         (learn(&by_date(), "date", date, "--order date"), "--episode"),
         (learn(&by_date(), "date", date, "--order dat"), "did you mean `date`"),
         (learn(&by_date(), "date", |_| "soon".into(), "--order date"), "`soon`"),
         (learn(&by_date(), "unit", |_| String::new(), "--episode unit"), "line 2 has no value"),
-        (learn(&by_date(), "unit,date", unclear, "--episode unit --order date"), "day or the month first"),
+        (learn(&shuffled(), "unit,date", unclear, "--episode unit --order date"), "day or the month first"),
     ] {
         assert!(result["ok"] == false && said(&result).contains(cause), "{cause}: {result:#}");
     }
@@ -176,6 +176,9 @@ fn what_is_only_suspect_gets_a_warning() {
     for (result, cause) in [
         (learn(&shuffled(), "note", |_| String::new(), ""), "shuffled"),
         (learn(&fleet(UNITS, DAYS), "plate", |row| row.unit.to_string(), ""), "`plate` goes from"),
+        (learn(&by_date(), "date", |row| format!("2024-02-{:02}", row.day), ""), "`date` repeats"),
+        (learn(&one, "step,new_wear", |row| format!("{},{}", row.day, row.next), ""), "call it `next_wear`"),
+        (learn(&one, "step,done", |row| format!("{},{}", row.day, row.day % 10 == 0), ""), "ends an episode"),
         (learn(&one, "new_wear", |row| row.next.into(), ""), "call it `next_wear`"),
         (learn(&one, "done", |row| (row.day % 10 == 0).to_string(), ""), "ends an episode"),
         (learn(&with_gaps, "u,d", |row| format!("{},{}", row.unit, row.day), "--episode u --order d"), "200 gaps"),
@@ -201,4 +204,94 @@ fn steps_may_have_their_thousands_grouped() {
         };
         assert_eq!(learn(&fleet(1, days), "step", step, "")["steps"], days - 1, "{mark}");
     }
+}
+
+/// Asserts that further columns change nothing in what is learnt from one trajectory, and returns what was said.
+fn assert_read_as_it_stands(rows: &[Row], headings: &str, more: impl Fn(&Row) -> String) -> String {
+    let plain = learn(rows, "note", |_| String::new(), "");
+    let result = learn(rows, headings, more, "");
+    assert!(result["steps"] == rows.len() - 1 && result["estimate"] == plain["estimate"], "{headings}: {result:#}");
+    said(&result)
+}
+
+#[test]
+fn a_column_that_only_looks_like_a_next_value_is_ignored() {
+    let rows = fleet(1, 2000);
+    let other = |row: &Row| format!("{},{}", row.day, ["good", "worn"][row.day / 3 % 2]);
+    assert!(!assert_read_as_it_stands(&rows, "step,prime_wear", other).contains("W017"));
+    assert!(assert_read_as_it_stands(&rows, "step,next_wear", other).contains("is not the `wear` of the next row"));
+    assert!(assert_read_as_it_stands(&rows, "next_wear", |row| row.day.to_string()).contains("no value of `wear`"));
+    let unrelated = |row: &Row| ["good", "worn"][row.day % 2].to_string();
+    assert!(assert_read_as_it_stands(&rows, "next_wear", unrelated).contains("so it is ignored"));
+
+    let result = learn(&rows, "step,next_wear", |row| format!("{},{}", row.day, row.next), "");
+    assert!(result["steps"] == rows.len() && !said(&result).contains("W017"), "{result:#}");
+    let count = std::cell::Cell::new(0);
+    let numbered = |row: &Row| format!("{},{}", count.replace(count.get() + 1), row.next);
+    let result = learn(&shuffled(), "step,next_wear", numbered, "");
+    assert_learnt(&result, UNITS * DAYS);
+    assert!(said(&result).contains("remove the column `step`"), "{result:#}");
+}
+
+#[test]
+fn a_heading_alone_neither_sorts_nor_cuts_a_trajectory() {
+    let rows = fleet(1, 400);
+    let quiet: [(&str, Cells); 3] = [
+        ("time_left", |row| (401 - row.day).to_string()),
+        ("step,run_hours", |row| format!("{},{}", row.day, row.day / 10)),
+        ("time", |row| format!("{:02}:{:02}", (22 + row.day / 60) % 24, row.day % 60)),
+    ];
+    for (headings, more) in quiet {
+        assert!(!assert_read_as_it_stands(&rows, headings, more).contains("W017"), "{headings}");
+    }
+    for heading in ["customer_id", "episode"] {
+        assert!(assert_read_as_it_stands(&rows, heading, |row| (row.day / 3).to_string()).contains("--episode"));
+    }
+    let failures = std::cell::Cell::new(0);
+    let fails = |row: &Row| usize::from(row.cells.starts_with("good") && row.next == "worn");
+    let counted = |row: &Row| format!("{},{}", row.day, failures.replace(failures.get() + fails(row)));
+    assert_read_as_it_stands(&rows, "step,failures_this_run", counted);
+    assert_read_as_it_stands(&rows, "note,failures_this_run", counted);
+}
+
+#[test]
+fn a_tie_keeps_the_order_of_the_file() {
+    let folder = Folder::with("states 3; transition { state' = (state + 1) % 3 }; minimize average(state)");
+    let rows: String = (0..400).map(|row| format!("{},{}\n", 400 - row, row % 3)).collect();
+    folder.write("log.csv", format!("week,state\n{rows}"));
+    let said = said(&folder.json("solve m.mdp --data log.csv"));
+    assert!(said.contains("`week` goes from") && !said.contains("rules out"), "{said}");
+}
+
+#[test]
+fn independent_states_with_several_rows_a_day_are_learnt_from() {
+    let folder = Folder::with("states 4; minimize average(state)");
+    let mut random = rng(3);
+    let row = |at: usize| format!("2024-{:02}-{:02},{}\n", at / 84 + 1, at / 3 % 28 + 1, random.random_range(0..4));
+    folder.write("log.csv", format!("date,state\n{}", (0..900).map(row).collect::<String>()));
+    let result = folder.json("solve m.mdp --data log.csv");
+    assert_eq!(result["steps"], 899, "{result:#}");
+    // The mean of a uniform state has a standard error of 0.037.
+    near(&result["estimate"]["value"], 1.5, 0.1);
+}
+
+#[test]
+fn the_rows_before_a_faulty_one_are_learnt_from_when_grouped() {
+    let mut rows = by_date();
+    rows[UNITS * (DAYS - 1)].cells = "broken,run,0".into();
+    for flags in ["", "--episode machine --order week"] {
+        let result = learn(&rows, "week,machine", |row| format!("{},{}", row.day, row.unit), flags);
+        assert!(result["status"] == "interrupted" && said(&result).contains("`broken`"), "{result:#}");
+        assert_learnt(&result, UNITS * (DAYS - 2));
+    }
+}
+
+#[test]
+fn a_year_of_two_digits_may_come_first() {
+    let date = |row: &Row| format!("24-{:02}-{:02}", row.day / 28 + 1, row.day % 28 + 1);
+    let mut rows = fleet(1, 300);
+    assert!(!assert_read_as_it_stands(&rows, "date", date).contains("W017"));
+    assert_eq!(learn(&rows, "date", date, "--order date")["estimate"], learn(&rows, "date", date, "")["estimate"]);
+    rows.shuffle(&mut rng(2));
+    assert!(said(&learn(&rows, "date", date, "--order date")).contains("ambiguous"));
 }

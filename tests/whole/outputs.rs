@@ -113,3 +113,27 @@ fn what_is_cut_is_marked() {
     folder.run("solve m.mdp --algorithm primal_dual --option steps=1000 --report r.html");
     assert!(folder.read("r.html").contains("Only the first 6 of 7 constraints"));
 }
+
+#[cfg(unix)]
+#[test]
+fn a_piped_log_and_the_files_of_a_command_are_kept() {
+    let folder = Folder::with(MODEL);
+    let log = folder.run("simulate m.mdp --steps 500").out;
+    folder.write("log.csv", &log);
+    assert!(folder.feed("solve m.mdp --data - --policy-out log.csv", &log).err.contains("is an input"));
+    assert_eq!(folder.read("log.csv"), log);
+    folder.write("p.csv", "earlier");
+    assert_eq!(folder.feed("solve m.mdp --data - --policy-out p.csv", &log).exit, 0);
+
+    for (system, file) in [
+        ("cat \"my sim.py\"", "my sim.py"),
+        ("cat my\\ sim.py", "my sim.py"),
+        ("true --config=cfg.csv", "cfg.csv"),
+        ("true -ccfg.csv", "cfg.csv"),
+        ("sh -c \"cat <cfg.csv;\"", "cfg.csv"),
+    ] {
+        folder.write(file, "earlier");
+        let output = folder.run(&format!("solve m.mdp --system '{system}' --policy-out '{file}'"));
+        assert!(output.err.contains("is an input") && folder.read(file) == "earlier", "{system}: {output:?}");
+    }
+}

@@ -70,7 +70,7 @@ fn find_columns(file: &LogFile, names: Option<&str>, flag: &str) -> Result<Vec<u
 }
 
 /// Two rows of a sample that are neighbours in one unit.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Pair {
     pub earlier: usize,
     pub later: usize,

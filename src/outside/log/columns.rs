@@ -23,13 +23,13 @@ impl Variables<'_> {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Field {
     pub column: usize,
     pub slot: Slot,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Columns {
     /// The state, the action, the costs, and then the next values that the log has.
     pub fields: Vec<Field>,
@@ -38,6 +38,8 @@ pub struct Columns {
     pub actions: Range<usize>,
     /// For each of the last fields, the state variable whose next value it is.
     pub next_of: Vec<usize>,
+    /// Whether a next value outside its variable's domain is read as an empty cell, and not as a fault.
+    pub tolerates_next_values: bool,
     pub step: Option<usize>,
     pub unread: Vec<usize>,
 }
@@ -84,7 +86,7 @@ impl Columns {
         let states = 0..variables.states.len();
         let actions = states.end..states.end + variables.actions.len();
         let unread = (0..free.len()).filter(|&column| free[column].is_some()).collect();
-        Ok(Self { fields, states, actions, next_of, step, unread })
+        Ok(Self { fields, states, actions, next_of, tolerates_next_values: false, step, unread })
     }
 
     /// Whether every state variable has a column for its next value.

@@ -59,6 +59,52 @@ impl Dependence {
         total / steps.len().max(1) as f64
     }
 
+    /// The information, in nats a row, that the state and the action give about the columns of next values.
+    pub fn information_within_rows(&self, sample: &Sample) -> f64 {
+        let rows = sample.len();
+        let steps: Vec<Pair> = (0..rows).map(|row| Pair { earlier: row, later: rows + row }).collect();
+        let ratio = |(field, &state): (usize, &usize)| {
+            let feature = [variable(sample, state), variable(sample, field)].concat();
+            self.log_likelihood_ratio(&feature, &steps).max(0.0)
+        };
+        let next_fields = (sample.columns.first_next_field()..).zip(&sample.columns.next_of);
+        next_fields.take(MOST_VARIABLES).map(ratio).sum::<f64>() / rows.max(1) as f64
+    }
+
+    /// The log-likelihood ratio in favour of fresh starts at the `cuts`, against their being steps like the others. It
+    /// is that of the feature which shows it best.
+    pub fn evidence_of_restarts(&self, steps: &[Pair], cuts: &[Pair]) -> f64 {
+        let ratios = self.features.iter().map(|feature| self.restart_ratio(feature, steps, cuts));
+        ratios.fold(0.0, f64::max)
+    }
+
+    /// Predicts the value after each cut from those after the earlier cuts, against predicting it as a step.
+    fn restart_ratio(&self, feature: &[usize], steps: &[Pair], cuts: &[Pair]) -> f64 {
+        let mut frequencies = vec![0.0; feature.len()];
+        for &value in feature {
+            frequencies[value] += 1.0 / feature.len() as f64;
+        }
+        let context = |pair: &Pair| [feature[pair.earlier], self.actions[pair.earlier]];
+        let mut visits: HashMap<[usize; 2], f64> = HashMap::new();
+        let mut transitions: HashMap<([usize; 2], usize), f64> = HashMap::new();
+        let mut starts = vec![0.0; feature.len()];
+        let mut ratio = 0.0;
+        for (at, pair) in steps.iter().chain(cuts).enumerate() {
+            let next = feature[pair.later];
+            let visited = visits.entry(context(pair)).or_default();
+            let seen = transitions.entry((context(pair), next)).or_default();
+            if let Some(earlier_cuts) = at.checked_sub(steps.len()) {
+                let as_start: f64 = (starts[next] + frequencies[next]) / (earlier_cuts as f64 + 1.0);
+                let as_step = (*seen + frequencies[next]) / (*visited + 1.0);
+                ratio += (as_start / as_step).ln();
+                starts[next] += 1.0;
+            }
+            *visited += 1.0;
+            *seen += 1.0;
+        }
+        ratio
+    }
+
     /// Predicts each next value from the counts of the earlier steps, against predicting it by its frequency alone.
     /// No step is used before it has been predicted, so a large table gains nothing by overfitting.
     fn log_likelihood_ratio(&self, feature: &[usize], steps: &[Pair]) -> f64 {

@@ -2,26 +2,17 @@
 
 const PRIMES: [char; 8] = ['\'', '’', '‘', '′', 'ʹ', 'ʼ', '´', '`'];
 
-/// Beside a variable's name, these mean its next value.
+/// Beside a variable's name, these mean its next value. A prime only ever follows the name: `prime_rate` is no `rate'`.
 const NEXT: [&str; 2] = ["next", "prime"];
 
-/// Beside a variable's name, these mean its value at some other time, without saying which.
-const OTHER_TIME: [&str; 14] = [
-    "next",
-    "prime",
-    "new",
-    "after",
-    "to",
-    "end",
-    "post",
-    "following",
-    "successor",
-    "old",
-    "before",
-    "prev",
-    "previous",
-    "last",
-];
+/// Beside a variable's name, these may mean a later value.
+const LATER: [&str; 9] = ["next", "prime", "new", "after", "to", "end", "post", "following", "successor"];
+
+/// Beside a variable's name, these may mean an earlier value.
+const EARLIER: [&str; 5] = ["old", "before", "prev", "previous", "last"];
+
+/// These add nothing to the name of a unit or a time, as in `machine_no`.
+const NUMBERINGS: [&str; 9] = ["id", "no", "nr", "num", "number", "index", "idx", "name", "code"];
 
 /// Runs of one system, each of which starts afresh.
 const EPISODES: [&str; 10] =
@@ -88,35 +79,59 @@ fn words(heading: &str) -> Vec<String> {
 fn is_name_with(heading: &str, name: &str, markers: &[&str]) -> bool {
     let heading = words(heading);
     let name = words(name);
-    let is_marker =
-        |at: usize| markers.contains(&heading[at].as_str()) && heading[..at].iter().chain(&heading[at + 1..]).eq(&name);
-    let is_joined = |marker: &&str| match &heading[..] {
-        [only] => [only.strip_prefix(marker), only.strip_suffix(marker)].contains(&Some(&name.concat())),
-        _ => false,
+    let is_marker = |at: usize| {
+        let is_leading_prime = at == 0 && heading[at] == "prime";
+        let rest = heading[..at].iter().chain(&heading[at + 1..]);
+        markers.contains(&heading[at].as_str()) && !is_leading_prime && rest.eq(&name)
     };
-    (0..heading.len()).any(is_marker) || NEXT.iter().any(is_joined)
+    let joined = name.concat();
+    let spellings = [format!("next{joined}"), format!("{joined}next"), format!("{joined}prime")];
+    let is_joined = matches!(&heading[..], [only] if spellings.contains(only));
+    (0..heading.len()).any(is_marker) || (is_joined && markers.contains(&"next"))
 }
 
 pub fn is_next_value(heading: &str, name: &str) -> bool {
     is_name_with(heading, name, &NEXT)
 }
 
-pub fn is_value_at_another_time(heading: &str, name: &str) -> bool {
+pub fn is_earlier_value(heading: &str, name: &str) -> bool {
+    is_name_with(heading, name, &EARLIER)
+}
+
+pub fn may_be_later_value(heading: &str, name: &str) -> bool {
     // These are `x_t+1`, `x(t+1)` and `x_t-1`.
     let is_shifted = words(heading).strip_suffix(&["t".to_string(), "1".to_string()]) == Some(&words(name));
-    is_shifted || is_name_with(heading, name, &OTHER_TIME) || is_next_value(heading, "state")
+    is_shifted || is_name_with(heading, name, &LATER) || is_next_value(heading, "state")
 }
 
 fn has_word(heading: &str, vocabulary: &[&str]) -> bool {
     words(heading).iter().any(|word| vocabulary.contains(&word.as_str()))
 }
 
-pub fn is_episode(heading: &str) -> bool {
-    has_word(heading, &EPISODES)
+/// Whether a heading has words of these vocabularies and no others, but for a word such as `number`.
+fn has_only_words(heading: &str, vocabularies: &[&[&str]]) -> bool {
+    let is_listed = |word: &String| vocabularies.iter().any(|vocabulary| vocabulary.contains(&word.as_str()));
+    let words = words(heading);
+    words.iter().any(is_listed) && words.iter().all(|word| is_listed(word) || NUMBERINGS.contains(&word.as_str()))
 }
 
+/// Whether the whole heading names an episode, which `run_hours` does not.
+pub fn is_episode(heading: &str) -> bool {
+    has_only_words(heading, &[&EPISODES])
+}
+
+pub fn mentions_unit(heading: &str) -> bool {
+    has_word(heading, &EPISODES) || has_word(heading, &UNITS)
+}
+
+/// Whether the whole heading names a unit or an episode, which `machine_failures` does not.
 pub fn is_unit(heading: &str) -> bool {
-    is_episode(heading) || has_word(heading, &UNITS)
+    has_only_words(heading, &[&EPISODES, &UNITS])
+}
+
+/// Whether the whole heading names a time, which `time_left` does not.
+pub fn is_plain_time(heading: &str) -> bool {
+    has_only_words(heading, &[&TIMES, &CYCLIC_TIMES])
 }
 
 pub fn is_time(heading: &str) -> bool {

@@ -48,6 +48,25 @@ impl KeyColumn {
         self.cells.len()
     }
 
+    /// Whether the column has several values, each in two rows or more on average.
+    pub fn recurs(&self) -> bool {
+        (2..=self.ids.len() / 2).contains(&self.distinct())
+    }
+
+    /// Whether a flag is set in this row.
+    pub fn is_set(&self, row: usize) -> bool {
+        ["1", "1.0", "true"].iter().any(|word| self.cell(row).eq_ignore_ascii_case(word))
+    }
+
+    /// Whether the column holds times of day, and the shorter way from one row's to the other's is forward past midnight.
+    pub fn passes_midnight(&self, earlier: usize, later: usize) -> bool {
+        self.times().is_ok_and(|times| {
+            let time = |row: usize| times.by_id[self.ids[row] as usize];
+            let day = date::SECONDS_PER_DAY;
+            times.are_dates && time(earlier) < day && time(earlier) - time(later) > day / 2.0
+        })
+    }
+
     pub fn bytes(&self) -> u64 {
         size_of_val(&self.ids[..]) as u64 + self.cells.len() as u64 * BYTES_PER_DISTINCT_CELL
     }
@@ -64,33 +83,48 @@ impl KeyColumn {
     /// The whole column is read in one way, so `13/01/2024` settles what `01/02/2024` means.
     fn read_times(&self) -> Result<Times, Diagnostic> {
         let are_dates = self.has_dates();
-        let read_all = |read: &dyn Fn(&str) -> Option<f64>| -> Option<Vec<f64>> {
-            self.cells.iter().map(|cell| read(cell)).collect()
-        };
-        let readings = if are_dates {
-            (read_all(&|cell| date::parse(cell)?.day_first), read_all(&|cell| date::parse(cell)?.month_first))
-        } else {
-            (read_all(&|cell| number(cell, '.')), read_all(&|cell| number(cell, ',')))
-        };
-        let by_id = match readings {
+        let by_id = if are_dates { self.read_dates()? } else { self.read_numbers()? };
+        Ok(Times { by_id, are_dates })
+    }
+
+    fn read_all(&self, read: impl Fn(&str) -> Option<f64>) -> Option<Vec<f64>> {
+        self.cells.iter().map(|cell| read(cell)).collect()
+    }
+
+    /// Where the readings order the rows differently, only one under which the dates first appear in order will do.
+    fn read_dates(&self) -> Result<Vec<f64>, Diagnostic> {
+        let readings = [
+            self.read_all(|cell| date::parse(cell)?.day_first),
+            self.read_all(|cell| date::parse(cell)?.month_first),
+            self.read_all(|cell| date::parse(cell)?.year_first),
+        ];
+        let mut readings: Vec<Vec<f64>> = readings.into_iter().flatten().collect();
+        if readings.is_empty() {
+            return Err(self.unreadable());
+        }
+        if readings.windows(2).any(|pair| ranking(&pair[0]) != ranking(&pair[1])) {
+            readings.retain(|reading| reading.is_sorted());
+        }
+        readings.into_iter().min_by(|a, b| unevenness(a).total_cmp(&unevenness(b))).ok_or_else(|| {
+            let message = format!(
+                "the dates in `{}`, such as {}, are ambiguous: they may have the year, the day or the month first",
+                self.heading,
+                words::quoted(&self.cells[self.cells.len() / 2])
+            );
+            Diagnostic::new(Code::Data, message).help("write them as `2024-01-31`")
+        })
+    }
+
+    fn read_numbers(&self) -> Result<Vec<f64>, Diagnostic> {
+        Ok(match (self.read_all(|cell| number(cell, '.')), self.read_all(|cell| number(cell, ','))) {
             (None, None) => return Err(self.unreadable()),
             (Some(only), None) | (None, Some(only)) => only,
             (Some(first), Some(second)) if ranking(&first) == ranking(&second) => {
                 if unevenness(&second) < unevenness(&first) { second } else { first }
             }
-            (Some(first), Some(_)) if are_dates => {
-                let example = &self.cells[first.len() / 2];
-                let message = format!(
-                    "the dates in `{}`, such as {}, may have the day or the month first",
-                    self.heading,
-                    words::quoted(example)
-                );
-                return Err(Diagnostic::new(Code::Data, message).help("write them as `2024-01-31`"));
-            }
             (Some(_), Some(with_decimal_comma)) if is_count(&with_decimal_comma) => with_decimal_comma,
             (Some(with_decimal_point), Some(_)) => with_decimal_point,
-        };
-        Ok(Times { by_id, are_dates })
+        })
     }
 
     fn unreadable(&self) -> Diagnostic {

@@ -22,6 +22,7 @@ use columns::Columns;
 use sample::Sample;
 use scanner::{Batch, Head, Scanner};
 use std::borrow::Cow;
+use std::path::Path;
 
 pub use columns::Variables;
 pub use scanner::LogFile;
@@ -33,6 +34,8 @@ pub struct Log {
     columns: Columns,
     /// All the rows, if the file does not have them in the order in which they are read.
     arranged: Option<Batch>,
+    /// The faulty row before which `arranged` ends.
+    fault: Option<Diagnostic>,
     /// The lines after the header, with any comments.
     pub rows: u64,
     /// What had to be assumed about the rows.
@@ -62,11 +65,15 @@ impl Log {
         let mut columns = Columns::find(&file, variables)?;
         let mut layout = Layout::named(&file, keys)?;
         let mut warnings = Vec::new();
+        if !survey::trusts_next_values(&file, &columns, &layout, limits, &mut warnings)? {
+            columns.ignore_next_values();
+        }
         if !columns.has_next_state() {
             layout = survey::layout(&file, &columns, layout, limits, &mut warnings)?;
             columns.ignore_next_values();
         }
         let mut arranged = None;
+        let mut fault = None;
         if layout != Layout::default() {
             let sample = Sample::whole(&file, &columns, &layout.columns(), limits)?;
             let arrangement = Arrangement::new(&sample, &layout).map_err(|error| file.about(error))?;
@@ -75,12 +82,18 @@ impl Log {
                 warnings.extend(arrangement.gaps(&sample, &layout).map(|warning| file.about(warning)));
             }
             arranged = Some(arrangement.batch(&sample));
+            fault = sample.fault;
         }
-        Ok(Self { rows: file.rows()?, file, columns, arranged, warnings })
+        Ok(Self { rows: file.rows()?, file, columns, arranged, fault, warnings })
     }
 
     pub fn name(&self) -> String {
         self.file.name()
+    }
+
+    /// Whether the log came through a pipe, and the file at `path` starts with the same bytes.
+    pub fn was_piped_from(&self, path: &Path) -> bool {
+        self.file.was_piped_from(path)
     }
 
     pub fn reader(&self) -> Result<Reader<'_>, Diagnostic> {
@@ -95,7 +108,7 @@ impl Log {
 impl Reader<'_> {
     pub fn next(&mut self) -> Result<Option<Record<'_>>, Diagnostic> {
         while self.given == self.batch.heads.len() {
-            let Some(scanner) = &mut self.scanner else { return Ok(None) };
+            let Some(scanner) = &mut self.scanner else { return self.log.fault.clone().map_or(Ok(None), Err) };
             let Some(batch) = scanner.next_batch()? else { return Ok(None) };
             self.batch = Cow::Owned(batch);
             self.given = 0;

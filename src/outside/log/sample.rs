@@ -15,14 +15,17 @@ pub struct Sample<'a> {
     pub heads: Vec<Head>,
     values: Vec<Option<Word>>,
     pub keys: Vec<KeyColumn>,
+    /// What is wrong with the row at which the reading stopped. It is reported once the rows before it have been used.
+    pub fault: Option<Diagnostic>,
 }
 
 impl<'a> Sample<'a> {
     fn empty(file: &LogFile, columns: &'a Columns, key_columns: &[usize]) -> Self {
         let keys = key_columns.iter().map(|&column| KeyColumn::new(column, &file.header[column])).collect();
-        Self { columns, heads: Vec::new(), values: Vec::new(), keys }
+        Self { columns, heads: Vec::new(), values: Vec::new(), keys, fault: None }
     }
 
+    /// Reads every row up to the first faulty one.
     pub fn whole(
         file: &LogFile,
         columns: &'a Columns,
@@ -31,8 +34,7 @@ impl<'a> Sample<'a> {
     ) -> Result<Self, Diagnostic> {
         let mut sample = Self::empty(file, columns, key_columns);
         let mut scanner = Scanner::new(file, columns, key_columns)?;
-        while let Some(batch) = scanner.next_batch()? {
-            sample.append(batch);
+        while sample.read_batch(&mut scanner) {
             if !sample.fits(limits) {
                 let refusal = limits.refusal(Limit::Memory, &format!("sorting `{}`", file.name()));
                 return Err(refusal.help("a log that is sorted by unit and has a column `step` needs no memory"));
@@ -41,7 +43,7 @@ impl<'a> Sample<'a> {
         Ok(sample)
     }
 
-    /// Reads about so many rows. It stops in silence at a faulty one, which is reported when the log is learnt from.
+    /// Reads about so many rows. It too stops at a faulty one.
     pub fn start(
         file: &LogFile,
         columns: &'a Columns,
@@ -51,11 +53,23 @@ impl<'a> Sample<'a> {
     ) -> Result<Self, Diagnostic> {
         let mut sample = Self::empty(file, columns, key_columns);
         let mut scanner = Scanner::new(file, columns, key_columns)?;
-        while sample.len() < rows && sample.fits(limits) {
-            let Ok(Some(batch)) = scanner.next_batch() else { break };
-            sample.append(batch);
-        }
+        while sample.len() < rows && sample.fits(limits) && sample.read_batch(&mut scanner) {}
         Ok(sample)
+    }
+
+    /// Returns whether there was another batch.
+    fn read_batch(&mut self, scanner: &mut Scanner) -> bool {
+        match scanner.next_batch() {
+            Ok(Some(batch)) => {
+                self.append(batch);
+                true
+            }
+            Ok(None) => false,
+            Err(fault) => {
+                self.fault = Some(fault);
+                false
+            }
+        }
     }
 
     fn append(&mut self, batch: Batch) {

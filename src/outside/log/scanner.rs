@@ -75,6 +75,10 @@ impl LogFile {
         self.spool.name()
     }
 
+    pub(super) fn was_piped_from(&self, path: &Path) -> bool {
+        self.spool.was_piped_from(path)
+    }
+
     pub fn has_column(&self, name: &str) -> bool {
         names(&self.header, name)
     }
@@ -166,11 +170,12 @@ impl<'a> Scanner<'a> {
             return Err(Diagnostic::new(Code::Data, message)
                 .help("if a comma marks decimals, write a point, or separate cells with `;`"));
         }
-        for field in &self.columns.fields {
+        for (position, field) in self.columns.fields.iter().enumerate() {
+            let is_tolerated = self.columns.tolerates_next_values && position >= self.columns.first_next_field();
             let text = cell(row, field.column);
             batch.values.push(match value(grid, &field.slot, text, row.span, Code::Data) {
                 Ok(word) => Some(word),
-                Err(_) if text.is_empty() || is_missing(text) => None,
+                Err(_) if is_tolerated || text.is_empty() || is_missing(text) => None,
                 Err(error) => return Err(error),
             });
         }

@@ -30,6 +30,17 @@ impl Survey<'_> {
         self.file.at_line(self.sample.heads[pair.later].line, diagnostic)
     }
 
+    /// The first of the given steps that joins two values of a suspect column, unless the user has named the units.
+    fn first_change(&self, is_suspect: impl Fn(&KeyColumn) -> bool) -> Option<(&KeyColumn, Pair)> {
+        if !self.given.layout.episode.is_empty() {
+            return None;
+        }
+        self.sample.keys.iter().filter(|key| self.may_name_units(key) && is_suspect(key)).find_map(|key| {
+            let pair = self.given.steps.iter().find(|pair| key.ids[pair.earlier] != key.ids[pair.later])?;
+            Some((key, *pair))
+        })
+    }
+
     /// What speaks against the given reading, where there is no better one. It is an error if it leaves no doubt.
     pub(super) fn doubt(&self) -> Result<Option<Diagnostic>, Diagnostic> {
         const REFUSED: &str = "so the rows are not one trajectory";
@@ -41,32 +52,36 @@ impl Survey<'_> {
             return Err(self.change(Code::Data, self.sample.key(column), pair, REFUSED));
         }
         if self.is_in_order {
-            return Ok(None);
+            let episodes = self.first_change(|key| headings::is_episode(&key.heading));
+            return Ok(episodes.map(|(key, pair)| self.change(Code::LogRows, key, pair, ASSUMED)));
         }
         let are_unrelated = self.given.has_unrelated_rows();
-        for key in self.sample.keys.iter().filter(|key| key.has_dates() || headings::is_increasing_time(&key.heading)) {
+        let is_clock = |key: &&KeyColumn| {
+            let counts_down = headings::is_plain_time(&key.heading) && self.is_newest_first(&[key.column]);
+            key.has_dates() || headings::is_increasing_time(&key.heading) || counts_down
+        };
+        for key in self.sample.keys.iter().filter(is_clock) {
             if let (true, Err(error)) = (key.has_dates(), key.times()) {
                 let warning = Diagnostic { code: Code::LogRows, ..error };
                 return Ok(Some(
                     self.file.about(warning.help("the order of the rows could not be checked against them")),
                 ));
             }
-            let Some(pair) = self.first_disorder(&[key.column]) else { continue };
-            if are_unrelated && key.has_dates() {
+            let disorders = self.disorders(&[key.column]);
+            let Some(&first) = disorders.first() else { continue };
+            // One system may well write several rows a day, so only a date that goes back leaves no doubt.
+            let going_back = disorders.iter().find(|pair| key.ids[pair.earlier] != key.ids[pair.later]);
+            if let Some(&pair) = going_back.filter(|_| are_unrelated && key.has_dates()) {
                 return Err(self.change(Code::Data, key, pair, REFUSED));
             }
-            return Ok(Some(self.change(Code::LogRows, key, pair, ASSUMED)));
+            return Ok(Some(self.change(Code::LogRows, key, first, ASSUMED)));
         }
-        if self.given.layout.episode.is_empty() {
-            let is_suspect = |key: &&KeyColumn| {
-                let is_in_blocks = key.distinct() >= MANY_BLOCKS && key.ids.is_sorted();
-                self.may_name_units(key) && (headings::is_unit(&key.heading) || is_in_blocks)
-            };
-            for key in self.sample.keys.iter().filter(is_suspect) {
-                if let Some(&pair) = self.given.steps.iter().find(|pair| key.ids[pair.earlier] != key.ids[pair.later]) {
-                    return Ok(Some(self.change(Code::LogRows, key, pair, ASSUMED)));
-                }
-            }
+        let is_suspect = |key: &KeyColumn| {
+            let is_in_blocks = key.distinct() >= MANY_BLOCKS && key.ids.is_sorted();
+            headings::mentions_unit(&key.heading) || is_in_blocks
+        };
+        if let Some((key, pair)) = self.first_change(is_suspect) {
+            return Ok(Some(self.change(Code::LogRows, key, pair, ASSUMED)));
         }
         if !are_unrelated {
             return Ok(None);
@@ -104,14 +119,19 @@ impl Survey<'_> {
     /// Warns of an unread column that seems to say what follows a row.
     pub(super) fn ignored_column(&self, reading: &Reading) -> Option<Diagnostic> {
         let columns = self.sample.columns;
-        let is_set = |cell: &str| cell == "1" || cell.eq_ignore_ascii_case("true");
-        for key in self.sample.keys.iter().filter(|key| columns.unread.contains(&key.column) && !self.is_in_order) {
+        // A `step` that only numbers the rows would stand beside shuffled rows just as well.
+        let is_only_numbered = columns.step.is_some() && self.sample.step_is_row_number();
+        let may_be_transitions = !self.is_in_order || is_only_numbered;
+        let may_be_unordered = !self.is_in_order || (is_only_numbered && reading.has_unrelated_rows());
+        for key in self.sample.keys.iter().filter(|key| columns.unread.contains(&key.column)) {
             let mut names = columns.fields[columns.states.clone()].iter().map(|field| field.slot.name.as_str());
-            let help = if let Some(name) = names.find(|name| headings::is_value_at_another_time(&key.heading, name)) {
+            let is_at_another_time = |name: &&str| {
+                (may_be_transitions && headings::may_be_later_value(&key.heading, name))
+                    || (may_be_unordered && headings::is_earlier_value(&key.heading, name))
+            };
+            let help = if let Some(name) = names.find(is_at_another_time) {
                 format!("if it is the next value of `{name}`, call it `next_{name}`")
-            } else if headings::is_ending(&key.heading)
-                && reading.steps.iter().any(|pair| is_set(key.cell(pair.earlier)))
-            {
+            } else if headings::is_ending(&key.heading) && reading.steps.iter().any(|pair| key.is_set(pair.earlier)) {
                 "if it ends an episode, number the episodes in a column and pass `--episode COLUMN`".to_string()
             } else {
                 continue;

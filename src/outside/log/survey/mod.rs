@@ -2,8 +2,18 @@
 //!
 //! Headings, dates and repeated times suggest layouts. The data then decide between them, since no heading is proof: a
 //! column `customer_id` may name the unit, or only the customer that one queue was serving.
+//!
+//! The order of precedence is:
+//!
+//! 1. The flags `--episode` and `--order`.
+//! 2. Columns of next values, unless the data speak against them.
+//! 3. A column `step`. Where it mostly repeats or goes back, a layout that puts it right is taken.
+//! 4. A layout under which the rows predict each other clearly better than in the file's order. One that only cuts the
+//!    file into blocks needs a plain heading or a clock that restarts, and first rows that look like fresh starts.
+//! 5. The file's order, which wins every tie. What speaks against it is then a warning.
 
 mod messages;
+mod next_values;
 
 use super::arrangement::{Arrangement, Clock, Layout, Pair};
 use super::columns::Columns;
@@ -14,6 +24,9 @@ use super::sample::Sample;
 use super::scanner::LogFile;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::limits::Limits;
+use hashbrown::HashSet;
+
+pub use next_values::trusts_next_values;
 
 /// The survey looks at so many rows and unread columns, which bounds its time on any log.
 const SURVEYED_ROWS: usize = 50_000;
@@ -43,11 +56,6 @@ impl Reading {
     fn new(sample: &Sample, dependence: &Dependence, layout: Layout, arrangement: Arrangement) -> Self {
         let steps = arrangement.steps(sample);
         Self { information: dependence.information(&steps), layout, arrangement, steps }
-    }
-
-    /// The log-likelihood ratio in favour of this reading.
-    fn lead(&self, other: &Reading) -> f64 {
-        (self.information - other.information) * self.steps.len().min(other.steps.len()) as f64
     }
 
     fn has_unrelated_rows(&self) -> bool {
@@ -87,8 +95,9 @@ pub fn layout(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Layout, Diagnostic> {
     let mut key_columns = columns.unread.clone();
-    key_columns
-        .sort_by_key(|&column| !headings::is_unit(&file.header[column]) && !headings::is_time(&file.header[column]));
+    key_columns.sort_by_key(|&column| {
+        !headings::mentions_unit(&file.header[column]) && !headings::is_time(&file.header[column])
+    });
     key_columns.truncate(SURVEYED_COLUMNS);
     key_columns.extend(given.columns().into_iter().chain(columns.step));
     key_columns.sort_unstable();
@@ -107,7 +116,7 @@ pub fn layout(
     let reading = better.as_ref().unwrap_or(&survey.given);
     survey.require_next_values_to_agree(reading)?;
     match survey.ignored_column(reading) {
-        Some(warning) if reading.has_unrelated_rows() => {
+        Some(warning) if reading.has_unrelated_rows() && !survey.is_in_order => {
             let error = Diagnostic { code: Code::Data, ..warning };
             return Err(
                 error.help("no row says anything about the next; if that is right, number them in a column `step`")
@@ -149,25 +158,25 @@ impl<'a> Survey<'a> {
         } else if sample.columns.step.is_some() {
             step_disorder.is_none()
         } else {
-            survey.clocks.iter().any(|clock| survey.first_disorder(clock).is_none())
+            survey.clocks.iter().any(|clock| survey.disorders(clock).is_empty())
         };
         survey
     }
 
-    /// The first of the given steps in which these columns do not go forward.
-    fn first_disorder(&self, columns: &[usize]) -> Option<Pair> {
-        let clock = Clock::new(self.sample, columns).ok()?;
-        self.given.steps.iter().copied().find(|pair| clock.compare(pair.earlier, pair.later).is_ge())
+    /// The given steps in which these columns do not go forward. A time of day may pass midnight.
+    fn disorders(&self, columns: &[usize]) -> Vec<Pair> {
+        let Ok(clock) = Clock::new(self.sample, columns) else { return Vec::new() };
+        let passes_midnight = |pair: &Pair| matches!(columns, &[column] if self.sample.key(column).passes_midnight(pair.earlier, pair.later));
+        let is_disorder = |pair: &Pair| clock.compare(pair.earlier, pair.later).is_ge() && !passes_midnight(pair);
+        self.given.steps.iter().copied().filter(is_disorder).collect()
     }
 
     fn may_name_units(&self, key: &KeyColumn) -> bool {
-        let is_time = headings::is_time(&key.heading) || key.has_dates();
-        let recurs = (2..=self.sample.len() / 2).contains(&key.distinct());
-        if headings::is_unit(&key.heading) {
-            recurs && !key.has_dates()
-        } else {
-            recurs && !is_time && (!self.is_in_order || self.given.information < UNRELATED_NATS)
+        if !key.recurs() || key.has_dates() {
+            return false;
         }
+        let leaves_room = !self.is_in_order || self.given.information < UNRELATED_NATS;
+        headings::mentions_unit(&key.heading) || (!headings::is_time(&key.heading) && leaves_room)
     }
 
     fn candidates(&self) -> Vec<Layout> {
@@ -226,29 +235,29 @@ impl<'a> Survey<'a> {
             .is_ok_and(|clock| self.given.steps.iter().all(|pair| clock.compare(pair.earlier, pair.later).is_gt()))
     }
 
-    /// Whether the times alone show that the rows must be sorted like this.
-    fn is_sorted_by_evidence(&self, layout: &Layout) -> bool {
-        if self.is_in_order || layout.order.is_empty() {
-            return false;
-        }
-        let are_dates =
-            layout.order.iter().any(|&column| self.sample.key(column).times().is_ok_and(|times| times.are_dates));
-        are_dates || self.is_panel(layout) || self.is_newest_first(&layout.order)
+    /// Whether a layout sorts by dates or by what is plainly a time, and not by a column such as `time_left`.
+    fn sorts_by_plain_time(&self, layout: &Layout) -> bool {
+        let is_plain = |key: &KeyColumn| headings::is_plain_time(&key.heading) || key.has_dates();
+        !layout.order.is_empty() && layout.order.iter().all(|&column| is_plain(self.sample.key(column)))
     }
 
-    /// Whether a reading only parts the file where one unit's rows end and the next one's begin.
-    fn parts_stacked_units(&self, reading: &Reading) -> bool {
+    /// The given steps that a reading leaves out, if that is all that it changes.
+    fn cuts(&self, reading: &Reading) -> Option<Vec<Pair>> {
+        let kept: HashSet<Pair> = reading.steps.iter().copied().collect();
+        let cuts: Vec<Pair> = self.given.steps.iter().copied().filter(|pair| !kept.contains(pair)).collect();
+        (cuts.len() + kept.len() == self.given.steps.len()).then_some(cuts)
+    }
+
+    /// Whether these cuts part one unit's rows from the next one's. A column that counts failures also changes at
+    /// steps that are unlike the others, so its heading or a clock must bear the data out.
+    fn parts_stacked_units(&self, reading: &Reading, cuts: &[Pair]) -> bool {
         let Some(key) = self.added_unit(&reading.layout) else { return false };
-        let keeps_order = reading.steps.iter().all(|pair| pair.later == pair.earlier + 1);
-        keeps_order && key.ids.is_sorted() && (!self.is_in_order || headings::is_episode(&key.heading))
-    }
-
-    /// Whether the given order predicts better than a sorted one. If time never goes back in it, it may well be one
-    /// system with several rows a day, and a small lead is enough.
-    fn is_contradicted(&self, reading: &Reading) -> bool {
-        let never_goes_back = Clock::new(self.sample, &reading.layout.order)
-            .is_ok_and(|clock| self.given.steps.iter().all(|pair| clock.compare(pair.earlier, pair.later).is_le()));
-        self.given.beats(reading) || (never_goes_back && self.given.lead(reading) > DECISIVE_NATS)
+        let is_marked = if self.is_in_order {
+            headings::is_episode(&key.heading)
+        } else {
+            headings::is_unit(&key.heading) || self.sorts_by_plain_time(&reading.layout)
+        };
+        is_marked && self.dependence.evidence_of_restarts(&reading.steps, cuts) > DECISIVE_NATS
     }
 
     /// Whether a reading predicts decisively better than the given one. A column that only describes the state makes
@@ -264,31 +273,29 @@ impl<'a> Survey<'a> {
 
     fn is_acceptable(&self, reading: &Reading) -> bool {
         let is_unnamed = self.added_unit(&reading.layout).is_some_and(|key| !headings::is_unit(&key.heading));
-        if is_unnamed && !self.is_panel(&reading.layout) {
-            // Only a file whose own order explains little is regrouped by a column that nothing marks as a unit. It
-            // may count failures, say, and to part the rows where it changes would cut every failure out of the log.
-            let is_in_blocks = self.added_unit(&reading.layout).is_some_and(|key| key.ids.is_sorted());
-            let explains_little = self.given.information < reading.information / 2.0;
-            return (!is_in_blocks || !reading.layout.order.is_empty())
-                && explains_little
-                && self.predicts_better(reading);
-        }
-        if self.step_disorder.is_some() {
+        let is_unmarked = is_unnamed && !self.is_panel(&reading.layout);
+        if self.step_disorder.is_some() && !is_unmarked {
             return step_disorder(self.sample, reading).is_none() && reading.steps.len() > self.given.steps.len();
         }
-        self.parts_stacked_units(reading)
-            || (self.is_sorted_by_evidence(&reading.layout) && !self.is_contradicted(reading))
-            || self.predicts_better(reading)
+        if let Some(cuts) = self.cuts(reading) {
+            return self.parts_stacked_units(reading, &cuts);
+        }
+        // Only a file whose order explains little is regrouped by a column that nothing marks as a unit.
+        let explains_little = self.given.information < reading.information / 2.0;
+        (explains_little || !is_unmarked) && self.predicts_better(reading)
     }
 
     fn better_reading(&self) -> Option<Reading> {
         let readings = self.candidates().into_iter().filter_map(|layout| self.read(layout));
-        // A chain read backwards predicts as well as one read forwards, so the evidence of the times comes first.
+        // A chain read backwards predicts as well as one read forwards, so the times decide between close readings.
         let merit = |reading: &Reading| {
             let is_named = self.added_unit(&reading.layout).is_some_and(|key| headings::is_unit(&key.heading));
-            (self.is_sorted_by_evidence(&reading.layout), is_named, reading.information)
+            (self.sorts_by_plain_time(&reading.layout), is_named, reading.layout.order.is_empty(), reading.information)
+        };
+        let is_better = |reading: &Reading, best: &Reading| {
+            reading.beats(best) || (!best.beats(reading) && merit(reading) > merit(best))
         };
         let acceptable = readings.filter(|reading| self.is_acceptable(reading));
-        acceptable.reduce(|best, reading| if merit(&reading) > merit(&best) { reading } else { best })
+        acceptable.reduce(|best, reading| if is_better(&reading, &best) { reading } else { best })
     }
 }
