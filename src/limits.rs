@@ -13,6 +13,17 @@ pub const CALL_DEPTH: usize = 4_000;
 const TABLE_PERCENT: u64 = 40;
 /// The megabytes of tables that the defaults for `states` and `transitions` correspond to.
 pub const BASE_MEMORY: u64 = 1_200;
+/// On a small machine, tables may take this percentage of what the program itself leaves. They grow by a quarter at a
+/// time, and a model that leaves too little for its solver is refused once it is listed.
+const SMALL_MACHINE_PERCENT: u64 = 75;
+/// The megabytes that stacks and the buffers of a listing take, as measured on dense models.
+const RESERVED_MEMORY: u64 = 80;
+
+/// Returns the default for `memory`, which is as much of `BASE_MEMORY` as fits, and more on a large machine.
+fn default_memory(usable: u64) -> u64 {
+    let fitting = usable.saturating_sub(RESERVED_MEMORY) * SMALL_MACHINE_PERCENT / 100;
+    (usable * TABLE_PERCENT / 100).max(fitting.min(BASE_MEMORY)).max(1)
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Limit {
@@ -54,7 +65,7 @@ pub struct Limits {
 impl Default for Limits {
     fn default() -> Self {
         let mut values = TABLE.map(|row| row.3);
-        values[Limit::Memory as usize] = (usable_megabytes() * TABLE_PERCENT / 100).max(1);
+        values[Limit::Memory as usize] = default_memory(usable_megabytes());
         Self { values, is_given: [false; TABLE.len()] }
     }
 }
@@ -71,7 +82,9 @@ impl Limits {
 
     /// Returns the megabytes that tables and solver may take together. Whoever raises `memory` vouches for more.
     pub fn total_megabytes(&self) -> u64 {
-        usable_megabytes().max(self.get(Limit::Memory) * 100 / TABLE_PERCENT)
+        let is_given = self.is_given[Limit::Memory as usize];
+        let vouched = if is_given { self.get(Limit::Memory) * 100 / TABLE_PERCENT } else { 0 };
+        usable_megabytes().max(vouched)
     }
 
     /// Raises the defaults for `states` and `transitions` in proportion to `memory`, if a model whose variables can make

@@ -6,25 +6,31 @@ use crate::model::mdp::Mdp;
 use crate::program::Program;
 use crate::program::measure::{Measure, MeasureKind};
 
-/// The peak of an undiscounted solve, as measured on queueing networks: the tables, a reversed and a reduced copy of
-/// them, and the work vectors of graph searches and linear solves.
-const BYTES_PER_TRANSITION: u64 = 28;
-const BYTES_PER_CHOICE: u64 = 16;
-const BYTES_PER_STATE: u64 = 250;
+/// The bytes that a solve takes at its peak, tables included.
+struct Footprint {
+    per_transition: u64,
+    per_choice: u64,
+    per_state: u64,
+}
 
-/// Returns whether a few vectors beside the tables are enough to solve for `measure`. The limit on tables leaves room
-/// for those.
+/// An undiscounted solve, as measured on queueing networks: the tables, a reversed and a reduced copy of them, and the
+/// work vectors of graph searches and linear solves.
+const WITH_GRAPHS: Footprint = Footprint { per_transition: 28, per_choice: 16, per_state: 250 };
+
+/// The tables and the vectors of sweeps, as measured on a long discounted chain.
+const WITH_VECTORS: Footprint = Footprint { per_transition: 12, per_choice: 16, per_state: 76 };
+
+/// Returns whether a few vectors beside the tables are enough to solve for `measure`.
 fn needs_only_vectors(measure: &Measure) -> bool {
     measure.kind == MeasureKind::Discounted || (measure.steps.is_some() && measure.target.is_none())
 }
 
 pub fn require_room_to_solve(program: &Program, mdp: &Mdp, limits: &Limits) -> Result<(), Diagnostic> {
-    if program.measures().take(1 + program.constraints.len()).all(needs_only_vectors) {
-        return Ok(());
-    }
-    let bytes = BYTES_PER_TRANSITION * mdp.transition_count() as u64
-        + BYTES_PER_CHOICE * mdp.choice_count() as u64
-        + BYTES_PER_STATE * mdp.states() as u64;
+    let is_light = program.measures().take(1 + program.constraints.len()).all(needs_only_vectors);
+    let footprint = if is_light { WITH_VECTORS } else { WITH_GRAPHS };
+    let bytes = footprint.per_transition * mdp.transition_count() as u64
+        + footprint.per_choice * mdp.choice_count() as u64
+        + footprint.per_state * mdp.states() as u64;
     let needed = bytes / 1_000_000;
     let allowed = limits.total_megabytes();
     if needed <= allowed {

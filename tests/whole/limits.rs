@@ -130,9 +130,9 @@ fn under_ulimit(limit: &str, arguments: &str) -> serde_json::Value {
 #[cfg(target_os = "linux")]
 #[test]
 fn the_default_memory_limit_follows_the_limits_of_the_process() {
-    // 40% of 250,000 KiB is 102 MB.
+    // 250,000 KiB is 256 MB, and three quarters of all but 80 of those are 132.
     let refused = said(&under_ulimit("-d 250000", "solve models:tandem --set N=2000"));
-    assert!(refused.contains("past the limit of 102 MB of tables"), "{refused}");
+    assert!(refused.contains("past the limit of 132 MB of tables"), "{refused}");
     let refused = said(&under_ulimit("-v 700000", "solve models:tandem --set N=2000"));
     assert!(refused.contains("MB of tables"), "{refused}");
 }
@@ -143,4 +143,13 @@ fn tables_that_leave_no_room_for_the_solver_are_refused() {
     let refused = said(&under_ulimit("-d 250000", "plan models:tandem --set N=720"));
     assert!(refused.contains("E301") && refused.contains("solving this model takes about"), "{refused}");
     assert_eq!(under_ulimit("-d 250000", "plan models:tandem --set N=720 --limit memory=200")["algorithm"], "auto");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_small_machine_takes_the_tables_that_fit() {
+    let folder = Folder::with("state x: 0..3999; transition { x' ~ uniform(0..3999) }; minimize discounted(x, 0.9)");
+    let result = under_ulimit("-d 400000", &format!("solve '{}'", folder.path("m.mdp").display()));
+    // Every step after the first costs 1999.5 on average.
+    near(&result["value"], 1999.5 * 0.9 / 0.1, 1e-6);
 }
