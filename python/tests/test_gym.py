@@ -177,6 +177,8 @@ def test_a_time_limit_is_named_where_it_matters_and_can_be_the_horizon():
         warnings.simplefilter("error", sarl.ModelWarning)
         from_table(short, time_limit=False)
         from_table(make("Taxi"))
+    with pytest.raises(ValueError, match="no `TimeLimit`"):
+        from_table(short.unwrapped, time_limit=True)
 
 
 class Toll(gymnasium.Env):

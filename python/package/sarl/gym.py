@@ -126,8 +126,8 @@ def from_table(
     Wrappers that map actions, observations or rewards are applied. The result is then held against `check_steps` seeded
     steps of a copy of the environment, and a ValueError says where they differ.
 
-    With `time_limit=True`, the environment's time limit is the model's horizon. With False it is left out. By default
-    it is left out too, with a warning if it can change a value.
+    With `time_limit=True`, the environment's time limit is the model's horizon, and it must have one. With False it
+    is left out. By default it is left out too, with a warning if it can change a value.
     """
     if not all(env.has_wrapper_attr(name) for name in ("P", "initial_state_distrib")):
         raise TypeError("this environment publishes no table as `P` and `initial_state_distrib`; `learn` needs none")
@@ -137,6 +137,12 @@ def from_table(
             "the table `P` leaves out `fickle_passenger`, whose change of mind depends on more than the observation. "
             "Use `learn`, which needs no table, or pass `check_steps=0` to take the table as it is"
         )
+    limit = _gym_table.step_limit(env)
+    if time_limit and limit is None:
+        raise ValueError(
+            "`time_limit=True` asks for the environment's time limit as the horizon, but it has no `TimeLimit` "
+            "wrapper. Pass `max_episode_steps` to `gymnasium.make`, or leave `time_limit` out"
+        )
     spare = _gym_check.spare_copy(env)
     table = _gym_table.read(spare)
     if check_steps > 0:
@@ -145,8 +151,7 @@ def from_table(
         except NotImplementedError:
             warnings.warn("the environment takes no steps, so its table was not checked", ModelWarning, stacklevel=2)
 
-    limit = _gym_table.step_limit(env)
-    if time_limit and limit is not None:
+    if time_limit:
         return from_arrays(table.transitions, table.rewards, discount, horizon=limit, initial=table.initial)
     model = from_arrays(
         table.transitions, table.rewards, initial=table.initial, objective=_objective(table.end, discount)
