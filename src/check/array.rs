@@ -151,6 +151,7 @@ impl<'a> Checker<'a, '_> {
             let Value::Array(part) = value else { return self.too_many_indices(array.span, axes, index.span) };
             let position = self.scalar(index)?;
             let position = self.labelled_position(&part, position, index.span)?;
+            self.doubts.settle_by_index(&part, position);
             Ok(self.index(part, position, index.span))
         })
     }

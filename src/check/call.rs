@@ -174,13 +174,14 @@ impl<'a> Checker<'a, '_> {
         let mut arguments: Vec<Checked<Value>> =
             call.arguments.iter().map(|argument| self.evaluate(argument)).collect();
         self.values[at].clone()?;
+        let is_turn = call.function.text == "turned";
         let heading = match self.heading_parameter(parameters) {
-            Some(position) => self.number_heading(&mut arguments[position], call.arguments[position].span)?,
+            Some(position) => self.number_heading(&mut arguments[position], is_turn, call.arguments[position].span)?,
             None => None,
         };
         let value = self.apply_function(at, arguments, span)?;
         match heading {
-            Some(heading) if call.function.text == "turned" => self.name_heading(value, &heading, span),
+            Some(heading) if is_turn => self.restore_heading(value, &heading, span),
             _ => Ok(value),
         }
     }

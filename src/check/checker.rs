@@ -50,6 +50,8 @@ pub struct Checker<'a, 'b> {
     pub is_whole: bool,
     pub rescaled: Rescaled,
     pub doubts: Doubts,
+    /// For a number that `turned` made of a named value, the condition that the value was a heading.
+    pub turned_positions: HashMap<Term, Term>,
     pub has_allow: bool,
     steps: u64,
     elements: u64,
@@ -96,6 +98,7 @@ impl<'a, 'b> Checker<'a, 'b> {
             is_whole: true,
             rescaled: Rescaled::default(),
             doubts: Doubts::default(),
+            turned_positions: HashMap::new(),
             has_allow: text.with_keyword("allow").next().is_some(),
             steps: 0,
             elements: 0,

@@ -11,18 +11,32 @@ use std::rc::Rc;
 
 /// Warnings about the labels of data files, held back until it is known how each array is used.
 #[derive(Default)]
-pub struct Doubts(Vec<(Rc<Store>, Diagnostic)>);
+pub struct Doubts(Vec<Doubt>);
+
+struct Doubt {
+    store: Rc<Store>,
+    is_lookup_table: bool,
+    warning: Diagnostic,
+}
 
 impl Doubts {
     /// An array that has the very shape which a table needs was read as it was meant.
     pub fn settle(&mut self, array: &Array) {
         if array.axis == 0 {
-            self.0.retain(|(store, _)| !Rc::ptr_eq(store, &array.store));
+            self.0.retain(|doubt| !Rc::ptr_eq(&doubt.store, &array.store));
+        }
+    }
+
+    /// So was a lookup table that is read as `table[state][0]`. Had its author counted the labels as column 0, that
+    /// would only give the row's number back.
+    pub fn settle_by_index(&mut self, row: &Array, index: Term) {
+        if row.axis == 1 && row.offset.node().is_some() && index == Term::Integer(0) {
+            self.0.retain(|doubt| !(doubt.is_lookup_table && Rc::ptr_eq(&doubt.store, &row.store)));
         }
     }
 
     pub fn warn(&mut self, diagnostics: &mut Diagnostics) {
-        diagnostics.extend(self.0.drain(..).map(|(_, warning)| warning));
+        diagnostics.extend(self.0.drain(..).map(|doubt| doubt.warning));
     }
 }
 
@@ -63,9 +77,13 @@ impl Checker<'_, '_> {
     fn admit(&mut self, mut data: Data, span: Span) -> Checked<Value> {
         self.spend(0, data.values.len() as u64, span)?;
         let doubts = std::mem::take(&mut data.doubts);
+        let is_lookup_table = data.is_lookup_table();
         let value = value(data);
         if let Value::Array(array) = &value {
-            self.doubts.0.extend(doubts.into_iter().map(|doubt| (array.store.clone(), doubt.label(span, "read here"))));
+            for warning in doubts {
+                let warning = warning.label(span, "read here");
+                self.doubts.0.push(Doubt { store: array.store.clone(), is_lookup_table, warning });
+            }
         }
         Ok(value)
     }

@@ -89,23 +89,6 @@ impl<'a> Sheet<'a> {
             || (column.len() == heads.len() && heads.len() > 1 && is_count(heads))
     }
 
-    /// If the first column holds only numbers, one that it holds twice. Labels cannot repeat.
-    fn repeated_number(&self, first: usize, limits: &Limits) -> Result<Option<String>, Diagnostic> {
-        let mut seen = hashbrown::HashSet::new();
-        let mut repeated = None;
-        for mut row in self.rows_from(first) {
-            let cell = row.cells.swap_remove(0);
-            if !is_number(&cell) {
-                return Ok(None);
-            }
-            if repeated.is_none() {
-                require_room(seen.len(), "the column of labels", row.span, limits)?;
-                repeated = seen.replace(cell);
-            }
-        }
-        Ok(repeated)
-    }
-
     fn has_row_labels(&self, header: Option<&Row>, first: usize, width: usize) -> bool {
         let column = || self.first_column(first);
         let announced = header.is_some_and(|header| {
@@ -130,13 +113,7 @@ pub fn read(file: u32, text: &str, limits: &Limits, are_names: impl Fn(&[String]
     let above = first.checked_sub(1).and_then(|above| sheet.rows_from(above).next());
     let header = above.filter(|row| row.cells.len() == width || (row.cells.len() + 1 == width && width > 2));
     let mut doubts = Vec::from_iter(header.as_ref().and_then(doubt_about_header));
-    let mut has_row_labels = width > 1 && sheet.has_row_labels(header.as_ref(), first, width);
-    if has_row_labels && let Some(repeated) = sheet.repeated_number(first, limits)? {
-        has_row_labels = false;
-        let message = format!("the first column is read as data, since {} is in it twice", words::quoted(&repeated));
-        let help = "its heading suggests row labels: if they are, label each row once; if not, give it another heading";
-        doubts.push(Diagnostic::new(Code::Labels, message).label(top, "the first row").help(help));
-    }
+    let has_row_labels = width > 1 && sheet.has_row_labels(header.as_ref(), first, width);
     let labelled = usize::from(has_row_labels);
     let (mut values, mut row_labels, mut spans) = (Vec::new(), Vec::new(), Vec::new());
     for mut row in sheet.rows_from(first) {
@@ -218,11 +195,15 @@ fn doubt_about_row_labels(
     let is_matrix = !heads.is_empty() && (are_names(heads) || heads.iter().all(|cell| is_number(cell)));
     let is_row_number = is_count(labels) && ROW_NUMBERS.contains(&corner.to_lowercase().as_str());
     let indexes_vector = width == 1 && is_count(labels) && labels.iter().any(|label| label == "0");
-    if is_matrix || is_row_number || indexes_vector {
+    let mut seen = hashbrown::HashSet::new();
+    let repeated = labels.iter().find(|&label| !seen.insert(label));
+    if repeated.is_none() && (is_matrix || is_row_number || indexes_vector) {
         return None;
     }
     let column = if corner.is_empty() { String::new() } else { format!(", {},", words::quoted(corner)) };
-    let message = format!("the first column{column} is read as row labels, so index 0 is the column after it");
+    let although = repeated.map_or(String::new(), |label| format!(" although {} is in it twice", words::quoted(label)));
+    let message =
+        format!("the first column{column} is read as row labels{although}, so index 0 is the column after it");
     let help = if labels.iter().any(|label| is_number(label)) {
         "to keep its numbers, give it another heading, such as `key`; if it only counts the rows, give it none"
     } else {
@@ -298,6 +279,11 @@ fn refuse_decimal_commas(row: &Row) -> Result<(), Diagnostic> {
 }
 
 impl Data {
+    /// Whether this is a table with named columns, whose row labels only count the rows.
+    pub fn is_lookup_table(&self) -> bool {
+        matches!(&self.labels[..], [rows, columns] if is_count(rows) && !columns.iter().all(|label| is_number(label)))
+    }
+
     /// Entry `i` of the axis becomes the one that was at `order[i]`.
     pub fn reorder(&mut self, axis: usize, order: &[usize]) {
         self.values = self.values.select(Axis(axis), order);

@@ -26,6 +26,13 @@ fn headings_are_matched_by_name() {
         ("north, east, wait", "wait", "action", 4.0),
         ("east, west", "west", "turned(action, 1)", 1.0),
         ("forward, right, back, left", "back", "action", 7.0),
+        ("o, r, u, l", "u", "action", 7.0),
+        ("nord, est, sud, ouest", "sud", "action", 7.0),
+        ("norte, sur, este, oeste", "sur", "action", 7.0),
+        ("a, b, c, d", "d", "action", 3.0),
+        ("noord, oost, zuid, west", "oost", "action", 5.0),
+        ("north, east, south, west, wait", "north", "turned(turned(action, 1), 1)", 7.0),
+        ("up, down, left, right", "down", "[0, 2, 3, 1][action]", 7.0),
     ] {
         let result = reached(actions, action, heading);
         proved(&result, cell);
@@ -45,7 +52,8 @@ fn a_turned_heading_is_a_value_of_its_variable() {
 #[test]
 fn a_heading_that_is_guessed_is_named() {
     for (actions, action, heading, says) in [
-        ("norte, sur, este, oeste", "sur", "action", "`sur` moves east"),
+        ("north, south, jump, duck", "south", "action", "`south` moves east"),
+        ("up, down, left, right", "down", "max(action, 0)", "by position"),
         ("north, east, south, west, north_east", "north", "action", "`north_east` moves nothing"),
         ("north, south, east, west", "north", "(action + 1) % 4", "by position"),
     ] {
@@ -78,4 +86,13 @@ fn lists_that_count_a_name_differently_are_not_mixed_in_silence() {
         assert!(said(&solve(&model("high, low", cost))).contains("`low` counts as 0 as a value of `state`, but as 1"));
         assert!(!said(&solve(&model("low, high", cost))).contains("W018"));
     }
+}
+
+#[test]
+fn a_further_action_is_turned_to_a_number_from_0_to_3() {
+    let result = solve(
+        "use std.grid; state f: 0..3; actions north, east, south, west, pickup; allow when action == pickup
+        transition { f' = turned(action, 1) }; minimize average(f)",
+    );
+    proved(&result, 1.0);
 }

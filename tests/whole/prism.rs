@@ -182,3 +182,11 @@ fn a_long_chain_with_short_loops_is_swept_in_order() {
     let model = "dtmc module m n : [0..3000]; s : [0..2]; [] s=0 & n<3000 -> 0.4999 : (n'=n+1) + 0.5 : (s'=1) + 0.0001 : (s'=2); [] s=1 -> (s'=0); endmodule";
     proved(&ask(model, "P=? [ F n=3000 ]"), 0.9998f64.powi(3000));
 }
+
+#[test]
+fn an_unused_pair_in_a_renaming_draws_no_warning() {
+    let model = "dtmc module one x : [0..1]; [] true -> (x'=1); endmodule module two = one [x=y, foo=bar] endmodule";
+    let result = ask(model, "P=? [ F y=1 ]");
+    proved(&result, 1.0);
+    assert!(!said(&result).contains("W013"), "{result:#}");
+}

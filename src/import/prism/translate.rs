@@ -214,7 +214,7 @@ impl<'m, 'd> Translation<'m, 'd> {
                             .help("keep one"),
                     );
                 }
-                self.review_renaming(old, new, base);
+                self.review_renaming(old, new, base, pairs);
                 let is_value = self.scope.values.contains_key(&*old.text);
                 let ours = if is_value { self.scope.values.get(&*new.text) } else { None };
                 renaming.insert(&old.text, At(new.span).word(ours.unwrap_or(&new.text)));
@@ -249,8 +249,8 @@ impl<'m, 'd> Translation<'m, 'd> {
         base.commands.iter().map(command).collect()
     }
 
-    /// Warns of a renaming that PRISM refuses, and of one that can change nothing.
-    fn review_renaming(&mut self, old: &Name, new: &Name, base: &Module) {
+    /// Warns of a renaming that PRISM refuses, and of an unused one that looks like a slip for a name left as it is.
+    fn review_renaming(&mut self, old: &Name, new: &Name, base: &Module, pairs: &[(Name, Name)]) {
         let actions = base.commands.iter().filter_map(|command| command.action.as_ref());
         let is_action = actions.clone().any(|action| action.text == old.text);
         if self.model.formulas.iter().any(|(name, _)| name.text == old.text) {
@@ -263,13 +263,14 @@ impl<'m, 'd> Translation<'m, 'd> {
             if self.model.modules.iter().flat_map(|module| &module.commands).any(is_other_action) {
                 return;
             }
-            let mut known: Vec<&str> =
-                self.scope.values.keys().copied().chain(actions.map(|name| &*name.text)).collect();
-            known.sort_unstable();
+            let values = self.scope.values.keys().copied();
+            let known = values.chain(actions.map(|name| &*name.text)).chain(functions::NAMES.iter().copied());
+            let is_left = |name: &&str| pairs.iter().all(|(from, to)| from.text != *name && to.text != *name);
+            let Some(meant) = words::closest(&old.text, known.filter(is_left)) else { return };
             let warning =
                 Diagnostic::new(Code::Lenient, format!("nothing is called `{}`, so nothing is renamed", old.text))
                     .label(old.span, "unknown name");
-            self.diagnostics.push(warning.help(words::suggest(&old.text, known)));
+            self.diagnostics.push(warning.help(format!("did you mean `{meant}`?")));
         }
     }
 
