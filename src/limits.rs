@@ -13,11 +13,11 @@ pub const CALL_DEPTH: usize = 4_000;
 const TABLE_PERCENT: u64 = 40;
 /// The megabytes of tables that the defaults for `states` and `transitions` correspond to.
 pub const BASE_MEMORY: u64 = 1_200;
-/// On a small machine, tables may take this percentage of what the program itself leaves. They grow by a quarter at a
-/// time, and a model that leaves too little for its solver is refused once it is listed.
-const SMALL_MACHINE_PERCENT: u64 = 75;
-/// The megabytes that stacks and the buffers of a listing take, as measured on dense models.
-const RESERVED_MEMORY: u64 = 80;
+/// On a small machine, tables may take this percentage of what the program itself leaves. The listing of a dense
+/// model was measured to need the rest. One that leaves too little for its solver is refused once it is listed.
+const SMALL_MACHINE_PERCENT: u64 = 60;
+/// The megabytes that the program takes whatever the model.
+const RESERVED_MEMORY: u64 = 32;
 
 /// Returns the default for `memory`, which is as much of `BASE_MEMORY` as fits, and more on a large machine.
 fn default_memory(usable: u64) -> u64 {

@@ -130,9 +130,9 @@ fn under_ulimit(limit: &str, arguments: &str) -> serde_json::Value {
 #[cfg(target_os = "linux")]
 #[test]
 fn the_default_memory_limit_follows_the_limits_of_the_process() {
-    // 250,000 KiB is 256 MB, and three quarters of all but 80 of those are 132.
+    // 250,000 KiB is 256 MB, and 60% of all but 32 of those are 134.
     let refused = said(&under_ulimit("-d 250000", "solve models:tandem --set N=2000"));
-    assert!(refused.contains("past the limit of 132 MB of tables"), "{refused}");
+    assert!(refused.contains("past the limit of 134 MB of tables"), "{refused}");
     let refused = said(&under_ulimit("-v 700000", "solve models:tandem --set N=2000"));
     assert!(refused.contains("MB of tables"), "{refused}");
 }
