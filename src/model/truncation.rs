@@ -7,7 +7,7 @@
 
 use super::compiled::Routines;
 use super::listing::{self, Listing, Unlisted};
-use super::tables::Tables;
+use super::tables::{Columns, Tables};
 use super::tails::TailEvaluator;
 use crate::diagnostic::Diagnostics;
 use crate::limits::Limits;
@@ -21,8 +21,10 @@ const DEEP_CUT: f64 = 1e-30;
 const DEEPEST_CUT: f64 = 1e-270;
 /// A model that took no more work than this to list is cheap enough to list to the deepest cut.
 const CHEAP_WORK: u64 = 3_000_000;
-/// A tail that adds more than this share to the error of an amount is worth listing further.
+/// A tail that adds more than this share to the error of an amount is worth listing further in a cheap model.
 const NEGLIGIBLE_SHARE: f64 = 1e-12;
+/// Any other is listed further only for errors above this share of its greatest amount.
+const SMALL_ERROR: f64 = 1e-10;
 
 /// Lists the model, as deep into its tails as its measures need.
 pub fn list(
@@ -57,13 +59,25 @@ fn has_bounded_spread(measure: &Measure) -> bool {
 }
 
 fn is_deep_enough(program: &Program, listing: &Listing, is_cheap: bool) -> bool {
-    let is_resolved = listing.tables.mdp.uncertainty.tail == 0.0;
-    let are_amounts_close = listing.tail_share <= NEGLIGIBLE_SHARE;
-    if listing.cut == DEEPEST_CUT || (is_resolved && are_amounts_close) {
+    let tail = listing.tables.mdp.uncertainty.tail;
+    let are_tails_light = listing.tail_share <= NEGLIGIBLE_SHARE;
+    if listing.cut == DEEPEST_CUT || (tail == 0.0 && are_tails_light) {
         return true;
     }
-    let is_far_enough = program.measures().all(has_bounded_spread) || (listing.cut == DEEP_CUT && listing.is_closed);
-    !is_cheap && are_amounts_close && is_far_enough
+    let has_small_errors = |columns: &Columns| greatest(&columns.error) <= SMALL_ERROR * greatest(&columns.amount);
+    let are_amounts_close = are_tails_light || listing.tables.columns.iter().all(has_small_errors);
+    // Relative values grow as the square of a variable's range, as in a queue. A poor guess only widens the bounds.
+    let widest = program.states.slots.iter().filter_map(|slot| slot.domain.size()).max().unwrap_or(1) as f64;
+    let is_far_enough = |measure: &Measure| match measure.kind {
+        _ if tail == 0.0 || has_bounded_spread(measure) => true,
+        MeasureKind::Average if tail * widest * widest <= SMALL_ERROR => listing.is_closed,
+        _ => listing.is_closed && listing.cut == DEEP_CUT,
+    };
+    !is_cheap && are_amounts_close && program.measures().all(is_far_enough)
+}
+
+fn greatest(column: &[f64]) -> f64 {
+    column.iter().fold(0.0, |greatest, entry| entry.abs().max(greatest))
 }
 
 /// Adds the effect of unresolved tails to each measure's errors, or marks the measure as having no bounds.
@@ -79,13 +93,13 @@ fn widen(program: &Program, routines: &Routines, listing: Listing) -> Tables {
     let magnitude = |formula: &Option<Formula>, listed: &[f64]| {
         let elsewhere = unlisted.as_ref().zip(formula.as_ref());
         let elsewhere = elsewhere.map_or(0.0, |(evaluator, formula)| evaluator.mean_magnitude(formula.term, 1.0));
-        listed.iter().fold(elsewhere, |greatest, amount| amount.abs().max(greatest))
+        greatest(listed).max(elsewhere)
     };
     for (measure, columns) in program.measures().zip(&mut tables.columns) {
         let is_probability = measure.kind == MeasureKind::Probability;
         if uncertainty.tail > 0.0 && (is_probability || has_bounded_spread(measure)) {
             let steps = measure.steps.map_or(f64::INFINITY, |steps| steps as f64).min(1.0 / (1.0 - measure.discount));
-            let amount = magnitude(&measure.amount, &columns.amount) + magnitude(&None, &columns.error);
+            let amount = magnitude(&measure.amount, &columns.amount) + greatest(&columns.error);
             let last = magnitude(&measure.last, &columns.last);
             let spread = if is_probability { 1.0 } else { 2.0 * (steps * amount + last) };
             let weigh = |tail: f64| if tail > 0.0 { tail * spread } else { 0.0 };

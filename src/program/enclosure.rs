@@ -69,8 +69,10 @@ impl Growth {
     /// Bounds `exp(factor · x)`, where `self` bounds `x`.
     fn exponentiated(self, factor: f64) -> Self {
         match self {
-            Growth::Linear { base, slope } => Growth::Exponential { log_scale: factor * base, rate: factor * slope },
-            Growth::Exponential { .. } | Growth::Unknown => Growth::Unknown,
+            Growth::Linear { base, slope } if factor.is_finite() => {
+                Growth::Exponential { log_scale: factor * base, rate: factor * slope }
+            }
+            Growth::Linear { .. } | Growth::Exponential { .. } | Growth::Unknown => Growth::Unknown,
         }
     }
 }

@@ -69,7 +69,11 @@ fn choose(row: &Row) -> String {
     }
     let mut arms: Vec<String> =
         row.moves.iter().map(|(next, probability)| format!("{probability:?} => state' = {next}")).collect();
-    if !row.staying_probability().is_zero() {
+    let staying = row.staying_probability().to_f64().value();
+    if 0.0 < staying && staying <= row.moves.len() as f64 * f64::EPSILON {
+        // The language gives an `else` nothing where rounding alone could have left so little.
+        arms.push(format!("{staying:?} => stay"));
+    } else if staying != 0.0 {
         arms.push("else => stay".to_string());
     }
     format!("choose {{ {} }}", arms.join("; "))

@@ -216,6 +216,9 @@ impl<'a> Generator<'a> {
                 }
                 continue;
             }
+            if rounds == PATIENT_ROUNDS {
+                self.give_up_sweeps();
+            }
             let (prices, wanted) = (master.prices(&mixture), self.gap * mixture.value.abs());
             let weights = weights(master.objective.filter(|_| mixture.is_feasible), &prices)
                 .filter(|_| rounds % MOST_UNPROVED != 0);
@@ -247,9 +250,8 @@ impl<'a> Generator<'a> {
                 self.admit(priced.column, &master, &mixture, &mut simplex);
             } else if self.oracle.effort().tolerance > 0.0 {
                 // What is left to gain is small beside the priced costs, and beyond what sweeps can reach.
-                let effort = self.oracle.effort();
-                let method = if effort.method == Method::ValueIteration { Method::LookAhead } else { effort.method };
-                (effort.method, effort.tolerance) = (method, 0.0);
+                self.give_up_sweeps();
+                self.oracle.effort().tolerance = 0.0;
             } else {
                 let is_closed = self.polish(&master, &mixture, &mut proof);
                 if is_closed || !self.is_noise(&master, &mixture) {
@@ -263,6 +265,14 @@ impl<'a> Generator<'a> {
         let is_answer = mixture.is_feasible && !mixture.is_unbounded && master.objective.is_some();
         let mixture = if is_answer { master.tidy(&self.columns, mixture) } else { mixture };
         Ok(Found { mixture, prices, proof, is_infeasible })
+    }
+
+    /// Finds further policies by linear solves, where value iteration was asked for and has proved too slow.
+    fn give_up_sweeps(&mut self) {
+        let effort = self.oracle.effort();
+        if effort.method == Method::ValueIteration {
+            effort.method = Method::LookAhead;
+        }
     }
 
     /// Adds the columns of an interior-point solution, and offers its multipliers to the proof. Returns whether those
@@ -318,15 +328,19 @@ impl<'a> Generator<'a> {
     /// prices give a bound, and those a little off the best break the ties that the rounding comes from.
     /// Says whether the bound is then close.
     fn polish(&mut self, master: &Master, mixture: &Mixture, proof: &mut Proof) -> bool {
-        let gap = self.gap;
-        mixture.is_feasible
-            && [1.0 + 100.0 * gap, 1.0 - 100.0 * gap, 0.0].into_iter().any(|factor| {
-                let prices: Vec<f64> = master.prices(mixture).iter().map(|price| price * factor).collect();
-                if let Ok(priced) = self.price(master, master.objective, &prices) {
-                    proof.offer(&priced, &prices, 0.0);
-                }
-                mixture.value - proof.low <= GAPS_ACCEPTED * gap * mixture.value.abs()
-            })
+        if !mixture.is_feasible {
+            return false;
+        }
+        let prices = master.prices(mixture);
+        let scaled = |factor: f64| (false, prices.iter().map(|price| price * factor).collect::<Vec<f64>>());
+        let nudge = 100.0 * self.gap;
+        let trials = [scaled(1.0 + nudge), scaled(1.0 - nudge), scaled(0.0), (true, shortened(&prices, false))];
+        trials.into_iter().any(|(has_exact_prices, prices)| {
+            if let Ok(priced) = self.price(&Master { has_exact_prices, ..*master }, master.objective, &prices) {
+                proof.offer(&priced, &prices, 0.0);
+            }
+            mixture.value - proof.low <= GAPS_ACCEPTED * self.gap * mixture.value.abs()
+        })
     }
 
     /// Whether a mixture that nothing improves may be held back by more rounding than was allowed for: it falls

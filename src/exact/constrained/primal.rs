@@ -10,7 +10,7 @@
 
 use super::generation::Generator;
 use super::master::Requirement;
-use super::realization::{Realized, Realizer};
+use super::realization::{Realized, Realizer, ends_totals};
 use crate::exact::interval::Interval;
 use crate::limits::Limit;
 use crate::program::measure::Relation;
@@ -44,7 +44,9 @@ pub fn upper_bound(
     let requirements = generator.requirements.clone();
     let value = |constraint: usize| best.values[constraint + 1].bounds;
     let is_met = |constraint: usize| requirements[constraint].is_met(value(constraint));
-    if (0..requirements.len()).all(is_met) {
+    if !ends_totals(&best.values) {
+        return Ok(None);
+    } else if (0..requirements.len()).all(is_met) {
         return Ok(Some(best.values[0].bounds.signed(realizer.sign).high));
     }
     if !is_mixture_feasible {
@@ -117,6 +119,9 @@ fn seek_witnesses(
         };
         let witness = realizer.realize(generator, &weights, &tighter, Some(best.form))?;
 
+        if !ends_totals(&witness.values) {
+            return Ok(Verdict::Unproved((0..requirements.len()).collect()));
+        }
         let value = |at: usize| witness.values[at + 1].bounds;
         let mut unproved: Vec<usize> =
             (0..requirements.len()).filter(|&at| !is_straddled(at) && !requirements[at].is_met(value(at))).collect();

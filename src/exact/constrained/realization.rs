@@ -149,7 +149,7 @@ impl Realizer<'_> {
 
     fn examine(&self, policy: Policy, form: Form, promises: &[Promise]) -> Result<Realized, Limit> {
         let values = self.evaluate(&policy, promises.len())?;
-        let mut is_missed = false;
+        let mut is_missed = !ends_totals(&values);
         let mut is_sure = true;
         for (measure, (promise, value)) in promises.iter().zip(&values).enumerate() {
             let bounds = value.bounds;
@@ -172,6 +172,11 @@ impl Realizer<'_> {
         let sizes = promises.iter().map(|promise| promise.size).collect();
         Ok(Realized { policy, form, weights: Vec::new(), values, sizes, attainment })
     }
+}
+
+/// Returns false if a value is infinite, which means that the policy may never end a total and so does not count.
+pub fn ends_totals(values: &[Valuation]) -> bool {
+    values.iter().all(|value| value.bounds.low < f64::INFINITY && value.bounds.high > f64::NEG_INFINITY)
 }
 
 /// A column with its weight in the mixture.
