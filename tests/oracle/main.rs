@@ -103,11 +103,12 @@ fn fixed_seeds_fourth_part() {
     run_quick_part(3);
 }
 
-/// In these a priced loop was taken as free, a policy never ended its total, or an `else` was left two roundings.
+/// In these a priced loop was taken as free, a policy never ended its total or missed a tiny bound, or an `else` was
+/// left two roundings.
 #[test]
 fn seeds_of_rare_faults() {
     if Request::from_environment().is_none() {
-        run([101_136, 106_884, 200_078, 201_199, 205_348, 210_096, 211_638].into_iter(), false);
+        run([101_136, 106_884, 200_078, 201_199, 205_348, 210_096, 211_638, 223_718].into_iter(), false);
     }
 }
 

@@ -153,7 +153,9 @@ impl Realizer<'_> {
         let mut is_sure = true;
         for (measure, (promise, value)) in promises.iter().zip(&values).enumerate() {
             let bounds = value.bounds;
-            let allowed = self.allowed(promise);
+            // A policy that pays much less than the mixture is held to what it pays itself.
+            let size = promise.size.min(promise.size - promise.value.abs() + bounds.magnitude());
+            let allowed = self.allowed(&Promise { size, ..*promise });
             let is_close = |bounds| self.judge.is_known(measure, bounds, self.effort.tolerance);
             let excess = promise.requirement.excess(bounds);
             if measure == 0 {
